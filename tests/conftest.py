@@ -1,0 +1,38 @@
+"""Fixtures for what a plain install may lack. In CI, which has everything, a skip is a failure."""
+
+import importlib.util
+import os
+import sys
+from pathlib import Path
+
+import pytest
+
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of reference problems and public matrices."""
+    if not (SHARED / "reference.json").exists():
+        pytest.skip("needs the reference data in ../shared")
+    return SHARED
+
+
+@pytest.fixture(scope="session")
+def cases(shared):
+    """The module that defines the reference problems."""
+    spec = importlib.util.spec_from_file_location("cases", shared / "cases.py")
+    module = importlib.util.module_from_spec(spec)
+    writes, sys.dont_write_bytecode = sys.dont_write_bytecode, True
+    spec.loader.exec_module(module)
+    sys.dont_write_bytecode = writes
+    return module
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item, call):
+    report = yield
+    if report.skipped and os.environ.get("TLSLARGE_NO_SKIPS"):
+        report.outcome = "failed"
+        report.longrepr = f"skipped where everything is installed: {report.longrepr}"
+    return report

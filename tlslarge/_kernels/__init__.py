@@ -1,0 +1,1 @@
+"""Numba loops on plain arrays, and the threads that run them."""

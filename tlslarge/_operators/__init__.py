@@ -1,0 +1,1 @@
+"""Linear operators, and what each can offer to a method."""

@@ -1,0 +1,120 @@
+"""What every operator of this package is, and what it can offer to a method.
+
+Methods ask an operator for these offers, never for its class. They begin with an underscore because some
+operators are public and the offers are not.
+"""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator
+
+from .._kernels.vectors import combine
+from .._shifted.base import Shifted
+from .._types import EPS, Array
+
+
+class Structure(ABC):
+    """The `size` numbers θ that define an operator, on which it depends linearly."""
+
+    size: int
+
+    @abstractmethod
+    def operator(self, theta: Array) -> "Operator":
+        """The operator A(θ) of the same form, for a flat θ."""
+
+    @abstractmethod
+    def gradient(self, u: Array, v: Array) -> Array:
+        """The flat g with θᴴg = (A(θ) v)ᴴu for every θ."""
+
+    @abstractmethod
+    def whiten(self, theta: Array) -> Array:
+        """G^(-1/2) θ, where ‖A(θ)‖_F² = θᴴGθ; the pseudoinverse if G is singular."""
+
+    @abstractmethod
+    def levels(self, columns: Array) -> Array:
+        """The noise level of each number from that of each column. InputError if a number spans unequal ones."""
+
+
+class Operator(LinearOperator, ABC):
+    """A SciPy LinearOperator of dtype float64 or complex128 that knows more about itself."""
+
+    _precision: float = EPS
+    """The relative rounding error of a product."""
+
+    _is_dense: bool = False
+    """Whether all m · n entries are in memory already."""
+
+    @abstractmethod
+    def _forward(self, v: Array) -> Array:
+        """A v as a new flat array, for a flat contiguous v that is complex128 or, if A is real, float64."""
+
+    @abstractmethod
+    def _backward(self, u: Array) -> Array:
+        """Aᴴu, on the terms of `_forward`."""
+
+    @abstractmethod
+    def _scaled(self, factor: float) -> "Operator":
+        """factor · A, with the same offers."""
+
+    @property
+    @abstractmethod
+    def _work(self) -> float:
+        """Rough nanoseconds of one thread for one product. It guides choices, and never depends on a clock."""
+
+    @property
+    @abstractmethod
+    def frobenius_norm(self) -> float | None:
+        """‖A‖_F, exact and safe from overflow; None only for an opaque operator."""
+
+    def _sweep(self, v: Array, keep: float, u: Array) -> tuple[float, Array]:
+        """Set u to A v + keep · u, and return ‖u‖² and a new array Aᴴu: the inner step of every iteration."""
+        return combine(1, self._forward(v), keep, u), self._backward(u)
+
+    def _shifted(self) -> Shifted | None:
+        """Approximate inverses of AᴴA - shift, if the operator has any. Finding out may take a while."""
+        return None
+
+    def _structure(self) -> Structure | None:
+        """The numbers that define the operator, if it knows them."""
+        return None
+
+    @property
+    def _input_shape(self) -> tuple[int, ...]:
+        """The shape in which x is natural, such as that of an image."""
+        return (self.shape[1],)
+
+    @property
+    def _output_shape(self) -> tuple[int, ...]:
+        """The shape in which b is natural."""
+        return (self.shape[0],)
+
+    def toarray(self) -> Array:
+        """The operator as a dense matrix."""
+        return self._matmat(np.eye(self.shape[1]))
+
+    def _matvec(self, x: Any) -> Array:
+        return self._forward(self._flat(x))
+
+    def _rmatvec(self, x: Any) -> Array:
+        return self._backward(self._flat(x))
+
+    def _matmat(self, X: Any) -> Array:
+        return self._by_columns(self._matvec, X, self.shape[0])
+
+    def _rmatmat(self, X: Any) -> Array:
+        return self._by_columns(self._rmatvec, X, self.shape[1])
+
+    def _by_columns(self, apply: Any, X: Any, rows: int) -> Array:
+        X = X.toarray() if hasattr(X, "toarray") else np.asarray(X)
+        result = np.empty((rows, X.shape[1]), self._common_dtype(X), order="F")
+        for j in range(X.shape[1]):
+            result[:, j] = apply(X[:, j])
+        return result
+
+    def _flat(self, x: Any) -> Array:
+        return np.ascontiguousarray(x, self._common_dtype(x)).reshape(-1)
+
+    def _common_dtype(self, x: Any) -> Any:
+        return np.complex128 if np.iscomplexobj(x) else self.dtype
