@@ -1,0 +1,7 @@
+"""Problems from files, and solutions to files."""
+
+from .problem import Loaded, load, read_problem
+from .replace import replacing
+from .write import check_output, write_solution
+
+__all__ = ["Loaded", "check_output", "load", "read_problem", "replacing", "write_solution"]
