@@ -13,13 +13,12 @@ import numpy as np
 from .._errors import InputError
 from .._types import Array
 from .entries import as_floats
+from .excel import SHEET_ROWS
 from .paths import PathLike, as_path
 from .replace import check_target, replacing
 
 Columns = dict[str, Array]
 """`x`, and where they are known `names` and `standard_errors`."""
-
-SHEET_ROWS = 2**20
 
 
 def write_solution(

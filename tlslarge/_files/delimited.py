@@ -1,0 +1,152 @@
+"""Tables as text: the encoding, the comments and the separator."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Iterator
+from itertools import islice, takewhile
+from typing import IO
+
+from .._errors import InputError
+from . import table
+from .cells import is_number
+from .contents import Contents, Request, damaged
+from .limits import require_memory
+from .streams import read_all, wide_or_marked_encoding
+
+ONE_COLUMN = "|"
+"""A separator that leaves whole the lines of a table without one."""
+
+GROWTH = 8
+"""Bytes of memory for each byte of text, at the peak."""
+
+# A spreadsheet writes #N/A, #DIV/0! or #### in place of a number: such a row is data, and is refused.
+HASH = r"\#(?!N/A|NV\b|[A-Z/0]+[!?]|\#*[,;|]|\#*\t\s*[-+.\d])"
+COMMENT = re.compile(rf"""\s*"?(?:{HASH}|%|//)""")
+TRAILING_COMMENT = re.compile(rf"(?<=[\d.,;])[ \t]+{HASH}(?=.*[^\W\d])")
+WORD = re.compile(r'"([^"]*)"|([^ \t\n]+)')
+
+
+def read(stream: IO[bytes], request: Request) -> Contents:
+    """Read a table of comma-, semicolon-, tab- or blank-separated cells."""
+    data = _as_utf8(read_all(stream, GROWTH))
+    # Excel's own way to state the separator.
+    stated = re.match(rb'"?sep=([\t;|, ])"?(?=[\r\n])', data)
+    data = data[stated.end() :] if stated else data
+    sample = _sample(data)
+    separator = stated[1].decode() if stated else _separator(sample)
+    if separator == "," and not stated and request.wanted != "A and b" and _one_column(data, sample, request):
+        separator = ONE_COLUMN
+    return table.read(_rows(_lines(data), separator), request, separator, _commented_header(data, separator))
+
+
+def _as_utf8(data: bytes) -> bytes:
+    """Unmarked text that is not UTF-8 is taken as Windows-1252: numbers are the same in all code pages."""
+    try:
+        text = data.decode(encoding := wide_or_marked_encoding(data) or "utf-8")
+    except UnicodeDecodeError as error:
+        if encoding != "utf-8":
+            raise damaged(f"it is not valid {encoding}: {error.reason}") from error
+        text = data.decode("cp1252", errors="replace")
+    if "\0" in text:
+        raise InputError(
+            "it is binary, in no format that is known here. "
+            "Save it as Matrix Market, MATLAB, NumPy, CSV or .xlsx."
+        )
+    return text.removesuffix("\x1a").encode()  # DOS ends a file with Ctrl-Z
+
+
+def _all_lines(data: bytes) -> Iterator[str]:
+    return io.TextIOWrapper(io.BytesIO(data), "utf-8")
+
+
+def _lines(data: bytes) -> Iterator[str]:
+    """Every line, with comments blanked so that the others keep their numbers."""
+    for line in _all_lines(data):
+        require_memory(32 * len(line), "the cells of one line")
+        if COMMENT.match(line):
+            yield "\n"
+        elif "#" in line and _starts_as_number(line) and (comment := TRAILING_COMMENT.search(line)):
+            yield line[: comment.start()] + "\n"
+        else:
+            yield line
+
+
+def _starts_as_number(line: str) -> bool:
+    return bool(re.match(r"""[\s"(,;|]*[-+−–]?\.?\d""", line))
+
+
+def _sample(data: bytes) -> list[str]:
+    """Some lines that look like data, or failing that the first few."""
+    head = list(islice(filter(str.strip, _lines(data)), table.HEAD_ROWS))
+    return (list(filter(_starts_as_number, head)) or head)[: table.SAMPLE_ROWS]
+
+
+def _separator(sample: list[str]) -> str:
+    """The separator that most lines have. Commas come last, as they may be decimal marks."""
+
+    def split(separator: str) -> list[list[str]]:
+        return [cells[:100] for _, cells in _rows(sample, separator) if len(cells) > 1]
+
+    def clean(separator: str) -> int:
+        # In "1,5 200,5" the middle is not one number with a space in it.
+        rows = split(separator)
+        return sum(all(is_number(cell) and " " not in cell for cell in row if cell) for row in rows)
+
+    for separator in ";|\t":
+        if 2 * len(split(separator)) >= len(sample) and (separator != "\t" or _tabs_alone(sample)):
+            return separator
+    best = max(", ", key=lambda separator: (clean(separator), len(split(separator))))
+    return best if 2 * len(split(best)) >= len(sample) else ONE_COLUMN
+
+
+def _tabs_alone(sample: list[str]) -> bool:
+    """Whether the tabs are more than padding beside commas or blanks."""
+    if any(",\t" in line for line in sample):
+        return False
+    cells = (cell for _, row in _rows(sample, "\t") for cell in row[:100] if " " in cell)
+    return not any(not is_number(cell) and all(map(is_number, cell.split())) for cell in cells)
+
+
+def _one_column(data: bytes, sample: list[str], request: Request) -> bool:
+    """Whether lines such as 1,5 are one number each, where one column would do."""
+    if not all(re.fullmatch(r"\s*[-+−]?\d+(,\d+)?([eEdD][-+]?\d+)?\s*", line) for line in sample):
+        return False
+    rows = (cells for _, cells in _rows(_lines(data), ","))
+    above = list(takewhile(lambda cells: not is_number(cells[0]), islice(rows, table.HEAD_ROWS)))
+    one_name = bool(above) and len(above[-1]) == 1
+    if request.wanted == "b" and one_name:
+        return True
+    if request.wanted == "b" or one_name:
+        raise InputError(
+            f"{next(line for line in sample if ',' in line).strip()!r} may be two columns, or one with a "
+            "decimal comma. For one column, make the first line sep=; and for two, name both."
+        )
+    return False
+
+
+def _rows(lines: Iterable[str], separator: str) -> Iterator[table.Row]:
+    if separator == " ":
+        for row, line in enumerate(lines, 1):
+            plain = line.isascii() and '"' not in line
+            cells = line.split() if plain else [(a or b).strip() for a, b in WORD.findall(line)]
+            if any(cells):
+                yield row, cells
+        return
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    try:
+        for cells in reader:
+            if any(cells := [cell.strip() for cell in cells]):
+                yield reader.line_num, cells
+    except csv.Error as error:
+        raise InputError(f"row {reader.line_num}: {error}. Look for an unclosed quote above it.") from error
+
+
+def _commented_header(data: bytes, separator: str) -> list[str] | None:
+    """The cells of a comment just above the first other line, as numpy.savetxt writes a header."""
+    comment = ""
+    for line in _all_lines(data):
+        if line.strip() and not COMMENT.match(line):
+            break
+        comment = line
+    return next((cells for _, cells in _rows([comment.lstrip("#%/ \t")], separator)), None)
