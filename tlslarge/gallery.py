@@ -1,0 +1,304 @@
+"""Test problems. Each returns ``(A, b)``, and the same seed gives the same problem."""
+
+import math
+from typing import Any
+
+import numpy as np
+import scipy
+import scipy.sparse as sp
+
+from ._checks import as_generator, as_integer, as_nonnegative
+from ._errors import InputError
+from ._operators.base import Operator
+from ._operators.convolution import Convolution
+from ._operators.toeplitz import Toeplitz
+from ._types import Array
+
+__all__ = ["blur", "fir", "kamm_nagy", "mesh", "prescribed_alpha", "sparse", "van_huffel"]
+
+
+def kamm_nagy(m: int, rng: Any = 0) -> tuple[Toeplitz, Array]:
+    """Example 1 of Jia and Li: deconvolution with a Gaussian, whose small singular values cluster.
+
+    A is the full convolution with 17 Gaussian taps of width 1.25, and b is all ones. Both carry 0.1% noise,
+    that of the taps measured by the peak of its spectrum.
+
+    Parameters
+    ----------
+    m : int
+        The number of rows, at least 17.
+    rng : int or numpy.random.Generator
+        The source of the noise.
+
+    Returns
+    -------
+    A : Toeplitz, shape (m, m - 16)
+    b : ndarray, shape (m,)
+
+    Examples
+    --------
+    >>> from tlslarge import gallery
+    >>> A, b = gallery.kamm_nagy(500)
+    >>> A.shape
+    (500, 484)
+    """
+    m, rng = as_integer(m, "m", 17), as_generator(rng)
+    width, noise = 1.25, 1e-3
+    taps = _bell(8, width) / math.sqrt(2 * math.pi * width**2)
+    error = rng.standard_normal(taps.size)
+    peaks = np.abs(np.fft.rfft([taps, error], 2**14)).max(axis=1)
+    A = Toeplitz.convolution(taps + error * noise * peaks[0] / peaks[1], m - 16)
+    return A, _with_noise(np.ones(m), noise, rng)
+
+
+def prescribed_alpha(m: int, n: int, alpha: float, rng: Any = 0) -> tuple[Array, Array]:
+    """Example 2 of Jia and Li: a dense problem whose solution has 1 / sqrt(1 + ‖x‖²) = alpha.
+
+    [A b] has the singular values and left singular vectors of a matrix of uniform random numbers.
+
+    Parameters
+    ----------
+    m, n : int
+        The shape of A, with m > n.
+    alpha : float
+        In (0, 1]. The smaller it is, the nearer the problem is to having no solution.
+    rng : int or numpy.random.Generator
+        The source of the singular values and vectors.
+
+    Returns
+    -------
+    A : ndarray, shape (m, n)
+    b : ndarray, shape (m,)
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from tlslarge import gallery
+    >>> A, b = gallery.prescribed_alpha(15, 10, 0.01)
+    >>> print(f"{abs(np.linalg.svd(np.c_[A, b]).Vh[-1, -1]):.6f}")
+    0.010000
+    """
+    n, alpha, rng = as_integer(n, "n"), as_nonnegative(alpha, "alpha"), as_generator(rng)
+    m = as_integer(m, "m", n + 1)
+    if not 0 < alpha <= 1:
+        raise InputError(f"alpha must lie in (0, 1], not {alpha}.")
+    # V = diag(outer, 1) · H · diag(inner, 1)ᵀ, where H reflects the last two coordinates and ends in -α.
+    inner, outer = (scipy.linalg.qr(rng.standard_normal((n, n)))[0] for _ in range(2))
+    sine = math.sqrt(1 - alpha**2)
+    V = np.empty((n + 1, n + 1))
+    V[:n, n], V[n, :n], V[n, n] = sine * outer[:, -1], sine * inner[:, -1], -alpha
+    outer[:, -1] *= alpha
+    V[:n, :n] = outer @ inner.T
+    U, singular_values, _ = scipy.linalg.svd(rng.random((m, n + 1)), full_matrices=False)
+    C = U * singular_values @ V.T
+    return C[:, :n].copy(), C[:, n].copy()
+
+
+def van_huffel(m: int) -> tuple[Operator, Array]:
+    """Van Huffel's example, matrix-free. Every entry of x is -1, and κ = sqrt((m + 1) / m).
+
+    [A b] has m - 1 on its diagonal and -1 elsewhere.
+
+    Parameters
+    ----------
+    m : int
+        The number of rows, at least 3.
+
+    Returns
+    -------
+    A : LinearOperator, shape (m, m - 2)
+    b : ndarray, shape (m,)
+
+    Examples
+    --------
+    >>> from tlslarge import gallery
+    >>> A, b = gallery.van_huffel(4)
+    >>> A @ [1, 0], b
+    (array([ 3., -1., -1., -1.]), array([-1., -1.,  3., -1.]))
+    """
+    m = as_integer(m, "m", 3)
+    b = np.full(m, -1.0)
+    b[m - 2] = m - 1
+    return _VanHuffel(m, 1.0), b
+
+
+def sparse(n: int, noise: float, rng: Any = 0) -> tuple[sp.csr_array, Array]:
+    """A random sparse problem: the identity plus eight Gaussian entries a row, in random columns.
+
+    Parameters
+    ----------
+    n : int
+        The number of columns.
+    noise : float
+        The relative size of the noise in b. At 0.01 the problem is well separated, at 1 nearly nongeneric.
+    rng : int or numpy.random.Generator
+        The source of A, x and the noise.
+
+    Returns
+    -------
+    A : scipy.sparse.csr_array, shape (2n, n)
+    b : ndarray, shape (2n,)
+
+    Examples
+    --------
+    >>> from tlslarge import gallery
+    >>> A, b = gallery.sparse(1000, 0.01)
+    >>> A.shape
+    (2000, 1000)
+    """
+    n, noise, rng = as_integer(n, "n"), as_nonnegative(noise, "noise"), as_generator(rng)
+    count, index = 16 * n, sp.get_index_dtype(maxval=17 * n)
+    entries = rng.standard_normal(count)
+    entries /= 4  # the columns then have norm near 1
+    where = rng.integers(n, size=count).astype(index), np.arange(0, count + 1, 8, dtype=index)
+    A = sp.csr_array((entries, *where), shape=(2 * n, n)) + sp.eye_array(2 * n, n, format="csr")
+    return A, _with_noise(A @ rng.standard_normal(n), noise, rng)
+
+
+def mesh(side: int, noise: float, rng: Any = 0) -> tuple[sp.csr_array, Array]:
+    """A surface from its noisy gradient, on a square grid with zeros around it. cond(A) is near 0.6 · side.
+
+    Parameters
+    ----------
+    side : int
+        The number of points along each axis.
+    noise : float
+        The relative size of the noise in b.
+    rng : int or numpy.random.Generator
+        The source of the surface and the noise.
+
+    Returns
+    -------
+    A : scipy.sparse.csr_array, shape (2 · side · (side + 1), side²)
+        Differences along the rows of the grid, then along its columns.
+    b : ndarray
+
+    Examples
+    --------
+    >>> from tlslarge import gallery
+    >>> A, b = gallery.mesh(10, 0.001)
+    >>> A.shape, A.nnz
+    ((220, 100), 400)
+    """
+    side, noise, rng = as_integer(side, "side"), as_nonnegative(noise, "noise"), as_generator(rng)
+    difference = sp.eye_array(side + 1, side) - sp.eye_array(side + 1, side, k=-1)
+    pair = difference, sp.eye_array(side)
+    A = sp.vstack([sp.kron(*pair[::-1], format="csr"), sp.kron(*pair, format="csr")])
+    index = sp.get_index_dtype(maxval=A.nnz)
+    A = sp.csr_array((A.data, A.indices.astype(index), A.indptr.astype(index)), shape=A.shape)
+    return A, _with_noise(A @ rng.standard_normal(side**2), noise, rng)
+
+
+def fir(n: int, pole: float, noise: float, rng: Any = 0) -> tuple[Toeplitz, Array]:
+    """Identify a filter of n taps from 4n samples of its response to an AR(1) signal.
+
+    Parameters
+    ----------
+    n : int
+        The number of taps.
+    pole : float
+        In [-1, 1]. The input is u[t] = pole · u[t - 1] + white noise; cond(A) grows as abs(pole) nears 1.
+    noise : float
+        The relative size of the noise in b.
+    rng : int or numpy.random.Generator
+        The source of the input, the filter and the noise.
+
+    Returns
+    -------
+    A : Toeplitz, shape (4n, n)
+    b : ndarray, shape (4n,)
+
+    Examples
+    --------
+    >>> from tlslarge import gallery
+    >>> A, b = gallery.fir(50, 0.9, 0.001)
+    >>> A.shape
+    (200, 50)
+    """
+    n, noise, rng = as_integer(n, "n"), as_nonnegative(noise, "noise"), as_generator(rng)
+    if not isinstance(pole, int | float | np.integer | np.floating) or not -1 <= pole <= 1:
+        raise InputError(f"pole must be a number in [-1, 1], not {pole!r}.")
+    signal = scipy.signal.lfilter([1.0], [1.0, -pole], rng.standard_normal(5 * n - 1))
+    A = Toeplitz(signal[n - 1 :], signal[:n][::-1])
+    return A, _with_noise(A @ rng.standard_normal(n), noise, rng)
+
+
+def blur(side: int, width: float, noise: float, rng: Any = 0) -> tuple[Convolution, Array]:
+    """A square image of random 8 x 8 blocks, under a 13 x 13 Gaussian blur in mode "full".
+
+    Parameters
+    ----------
+    side : int
+        The number of pixels along each axis, a multiple of 8.
+    width : float
+        The standard deviation of the blur, in pixels. cond(A) is near 7e2 at 0.9, and 4e4 at 1.1.
+    noise : float
+        The relative size of the noise in b.
+    rng : int or numpy.random.Generator
+        The source of the image and the noise.
+
+    Returns
+    -------
+    A : Convolution, shape ((side + 12)², side²)
+    b : ndarray, shape (side + 12, side + 12)
+
+    Examples
+    --------
+    >>> from tlslarge import gallery
+    >>> A, b = gallery.blur(64, 0.6, 0.001)
+    >>> b.shape
+    (76, 76)
+    """
+    side, noise, rng = as_integer(side, "side", 8), as_nonnegative(noise, "noise"), as_generator(rng)
+    if side % 8:
+        raise InputError(f"side must be a multiple of 8, not {side}.")
+    if as_nonnegative(width, "width") == 0:
+        raise InputError("width must be positive, not 0.")
+    profile = _bell(6, width)
+    A = Convolution(np.outer(profile, profile) / profile.sum() ** 2, (side, side), "full")
+    image = rng.random((side // 8, side // 8)).repeat(8, axis=0).repeat(8, axis=1)
+    return A, _with_noise(A @ image.ravel(), noise, rng).reshape(side + 12, side + 12)
+
+
+def _bell(reach: int, width: float) -> Array:
+    """A Gaussian of height 1 at the integers from -reach to reach."""
+    return np.exp(-(np.arange(-reach, reach + 1) ** 2) / (2 * width**2))
+
+
+def _with_noise(exact: Array, size: float, rng: np.random.Generator) -> Array:
+    """exact + e, for a white e with ‖e‖ = size · ‖exact‖."""
+    error = rng.standard_normal(exact.size)
+    return exact + size * scipy.linalg.norm(exact) / scipy.linalg.norm(error) * error
+
+
+class _VanHuffel(Operator):
+    """factor · (m I - 11ᵀ), without its last two columns."""
+
+    def __init__(self, m: int, factor: float) -> None:
+        super().__init__(np.float64, (m, m - 2))
+        self._factor = factor
+
+    def _forward(self, v: Array) -> Array:
+        return self._centred(v, self.shape[0])
+
+    def _backward(self, u: Array) -> Array:
+        return self._centred(u, self.shape[1])
+
+    def _centred(self, x: Array, size: int) -> Array:
+        m, n = self.shape
+        y = np.zeros(size, x.dtype)
+        np.multiply(x[:n], self._factor * m, out=y[:n])
+        y -= self._factor * x.sum()  # NumPy sums pairwise, so the error does not grow with m
+        return y
+
+    def _scaled(self, factor: float) -> Operator:
+        return _VanHuffel(self.shape[0], self._factor * factor)
+
+    @property
+    def _work(self) -> float:
+        return 3000 + 1.5 * self.shape[0]
+
+    @property
+    def frobenius_norm(self) -> float:
+        m, n = self.shape
+        return abs(self._factor) * math.sqrt(n * m * (m - 1))
