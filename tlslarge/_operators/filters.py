@@ -11,7 +11,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from .._kernels.fourier import Circulant, fast_length, transform_work, wrapped
 from .._kernels.runtime import split
-from .._kernels.stencil import convolve_tiles
+from .._kernels.stencil import LANES, VECTOR, arrange, convolve_tiles
 from .._kernels.vectors import combine
 from .._types import EPS, Array
 from .axis import Axis, trim
@@ -59,8 +59,9 @@ class Stencil(Filter):
         self._tile = _tile(axes)
         self._plans: dict[int, list[tuple[Any, ...]]] = {}
         buffered = math.prod(-(-a.m // t) * (t + a.p - 1) for a, t in zip(axes, self._tile, strict=True))
-        terms = sum(np.count_nonzero(factor) for passes in self._passes for factor in passes)
-        self.work = len(parts) * (4000 + buffered * (0.5 * len(parts) + 0.045 * terms))
+        summed = math.prod(self.output_shape[:-1]) * _round_up(axes[-1].m, LANES)
+        terms = sum(int(np.count_nonzero(factor)) for passes in self._passes for factor in passes)
+        self.work = len(parts) * (4000 + 0.3 * len(parts) * buffered + 0.045 * terms * summed)
 
     def __call__(self, x: Array) -> Array:
         y = np.empty(self.output_shape, x.dtype)
@@ -79,8 +80,9 @@ class Stencil(Filter):
         reals = x.itemsize // 8
         if reals not in self._plans:
             self._plans[reals] = [self._plan(passes, reals) for passes in self._passes]
-        tiles, x_shape, y_shape, *plan = self._plans[reals][part]
-        x, y = x.view(np.float64).reshape(x_shape), y.view(np.float64).reshape(y_shape)
+        tiles, *plan = self._plans[reals][part]
+        x = np.require(x, requirements="AW")  # one array type, so that one compilation serves all
+        x, y = x.reshape(-1).view(np.float64), y.view(np.float64)
         return sum(split(convolve_tiles, tiles, self.work / len(self._passes), x, y, float(keep), *plan))
 
     def _plan(self, passes: list[Array], reals: int) -> tuple[Any, ...]:
@@ -89,19 +91,14 @@ class Stencil(Filter):
         def triple(values: Sequence[int], fill: int) -> tuple[int, ...]:
             return (*[fill] * (3 - len(values)), *values[:-1], values[-1] * reals)
 
-        tile, halo = triple(self._tile, 1), triple([axis.p - 1 for axis in self.axes], 0)
-        first = triple([axis.offset - axis.p + 1 for axis in self.axes], 0)
         x_shape, y_shape = triple([axis.n for axis in self.axes], 1), triple(self.output_shape, 1)
-        width = tile[2] + halo[2]
-        strides = ((tile[1] + halo[1]) * width, width, reals)[-len(self.axes) :]
-        weights, distances = [], []
-        for factor in map(np.flip, passes):
-            where = np.nonzero(factor) if factor.any() else np.nonzero(np.ones((1,) * factor.ndim))
-            weights.append(factor[where])
-            distances.append(sum(index * stride for index, stride in zip(where, strides, strict=True)))
-        ends = np.cumsum([0, *map(len, weights)])
+        first = triple([axis.offset - axis.p + 1 for axis in self.axes], 0)
+        sizes = [t + axis.p - 1 for t, axis in zip(self._tile, self.axes, strict=True)]
+        tile, window = triple(self._tile, 1), triple([*sizes[:-1], _round_up(sizes[-1], VECTOR)], 1)
+        strides = np.array([window[1] * window[2], window[2], reals][-len(self.axes) :])
+        stencils = [(taps[taps != 0], np.argwhere(taps) @ strides) for taps in map(np.flip, passes)]
         tiles = math.prod(-(-m // t) for m, t in zip(y_shape, tile, strict=True))
-        return tiles, x_shape, y_shape, tile, halo, first, ends, np.hstack(weights), np.hstack(distances)
+        return tiles, x_shape, y_shape, tile, window, first, *arrange(stencils)
 
 
 def _separate(taps: Array) -> list[Array]:
@@ -118,9 +115,14 @@ def _separate(taps: Array) -> list[Array]:
 
 def _tile(axes: Sequence[Axis]) -> list[int]:
     """A shape that stays in cache, is several times its halo, and divides the output evenly."""
-    aims = {1: (1024,), 2: (64, 256), 3: (16, 32, 64)}[len(axes)]
+    aims = {1: (2048,), 2: (64, 256), 3: (16, 32, 64)}[len(axes)]
     counts = [-(-axis.m // max(aim, 4 * axis.p)) for axis, aim in zip(axes, aims, strict=True)]
-    return [-(-axis.m // count) for axis, count in zip(axes, counts, strict=True)]
+    *outer, last = (-(-axis.m // count) for axis, count in zip(axes, counts, strict=True))
+    return [*outer, _round_up(last, LANES)]
+
+
+def _round_up(size: int, multiple: int) -> int:
+    return size + -size % multiple
 
 
 class Fourier(Filter):
