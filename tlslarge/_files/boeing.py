@@ -55,13 +55,14 @@ class Format:
 
     def numbers(self, line: str, count: int) -> list[float] | None:
         """The first `count` numbers of a line, or None if it does not have them."""
-        whole = len(line.rstrip()) >= count * self.width
         line = line.upper().replace("D", "E").replace("E ", "E+")
+        end = count * self.width
+        whole, ended = len(line.rstrip("\n")) >= end, line.endswith("\n")
         # Some writers, SciPy among them, keep fields apart but do not keep to the width that they state.
-        if len(fields := line.split()) != count or not (whole or line.endswith("\n")):
-            if not whole:
+        if len(fields := line.split()) != count or not (whole or ended):
+            if not (whole or (ended and "." in line[end - self.width :])):  # 0.0 may have lost its padding
                 return None
-            fields = [line[k : k + self.width].strip() for k in range(0, count * self.width, self.width)]
+            fields = [line[k : k + self.width].strip() for k in range(0, end, self.width)]
         numbers = []
         for field in fields:
             if (match := REAL.fullmatch(field)) is None:

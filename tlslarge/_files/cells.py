@@ -61,8 +61,9 @@ def decimal_mark(cells: Iterable[tuple[int, int, str]]) -> str:
     if doubt is None:
         return "."
     row, column, cell = doubt
+    small, large = cell.replace(",", "."), re.sub("[.,]", "", cell)
     raise InputError(
-        f"row {row}, column {column}: {cell!r} may be {cell.replace(',', '.')} or {re.sub('[.,]', '', cell)}, "
+        f"row {row}, column {column}: {cell!r} may be {small} or {large}, "
         "and no other cell shows which. Remove thousands separators, or give one number another decimal."
     )
 

@@ -47,7 +47,8 @@ def choose(variables: Mapping[str, Variable], request: Request) -> Contents:
     """Read the variables called A and b, or the only one that there is."""
     if request.wanted == "b":
         return variables[_named("b", variables) or _only("b", variables)](request)
-    name = _named("A", variables) or _only("A", variables)
+    matrices = {name: read for name, read in variables.items() if name != "b"} or variables
+    name = _named("A", matrices) or _only("A", matrices)
     A = variables[name](request)
     others = {other: read for other, read in variables.items() if other != name}
     if request.wanted == "A" or not others:

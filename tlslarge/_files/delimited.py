@@ -23,7 +23,7 @@ GROWTH = 8
 # A spreadsheet writes #N/A, #DIV/0! or #### in place of a number: such a row is data, and is refused.
 HASH = r"\#(?!N/A|NV\b|[A-Z/0]+[!?]|\#*[,;|]|\#*\t\s*[-+.\d])"
 COMMENT = re.compile(rf"""\s*"?(?:{HASH}|%|//)""")
-TRAILING_COMMENT = re.compile(rf"(?<=[\d.,;])[ \t]+{HASH}(?=.*[^\W\d])")
+TRAILING_COMMENT = re.compile(rf"(?<=[\d.,;])[ \t]+{HASH}")
 WORD = re.compile(r'"([^"]*)"|([^ \t\n]+)')
 
 

@@ -31,7 +31,7 @@ def require_plausible_packing(unpacked: int, packed: int) -> None:
     """Refuse an archive that unpacks without end."""
     if unpacked > UNPACKED_FREELY + UNPACKED_RATIO * packed:
         raise InputError(
-            f"its {packed} bytes unpack to more than {UNPACKED_RATIO} times as many. "
+            f"{packed} of its bytes unpack to more than {UNPACKED_RATIO} times as many. "
             "If that is intended, pass the data uncompressed."
         )
 

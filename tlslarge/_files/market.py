@@ -6,6 +6,7 @@ SciPy's `mmread` is not used: it reads 1D3 and 1,5 as 1, and needs the whole mat
 import io
 import re
 from collections.abc import Iterator
+from itertools import islice
 from typing import IO
 
 import numpy as np
@@ -21,11 +22,15 @@ BANNER = re.compile(r"\s*%+\s*MatrixMarket", re.IGNORECASE)
 NUMBERS_IN_FIELD = {"pattern": 0, "integer": 1, "unsigned-integer": 1, "real": 1, "double": 1, "complex": 2}
 ENTRY_LINE = re.compile(r"^[^\S\n]*[^\s%]", re.MULTILINE)
 
+HEAD_LINES = 10**6
+"""The sizes must come within so many lines."""
+
 
 def read(stream: IO[bytes], request: Request) -> Contents:
     """Read the requested rows, and hold no others beyond the current block."""
     with as_text(stream) as text:
-        lines = ((k, line) for k, line in enumerate(iter(lambda: read_line(text), ""), 1) if line.strip())
+        head = islice(iter(lambda: read_line(text), ""), HEAD_LINES)
+        lines = ((k, line) for k, line in enumerate(head, 1) if line.strip())
         sparse, numbers, symmetry = _banner(next(lines, (0, ""))[1])
         line_number, line = next((pair for pair in lines if ENTRY_LINE.match(pair[1])), (0, ""))
         m, n, *stated = _sizes(line, sparse)

@@ -17,7 +17,7 @@ FULL, TEXT, SPARSE = range(3)
 HEADER_BYTES = 20
 
 Header = tuple[np.dtype[np.generic], int, tuple[int, int, int], int]
-"""The type of the values, the kind of matrix, (real and imaginary parts, columns, rows), the name's length."""
+"""The type of the values, the kind of matrix, its (parts, columns, rows) and the length of its name."""
 
 
 def header(start: bytes) -> Header | None:

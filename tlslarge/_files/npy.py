@@ -68,7 +68,7 @@ def read_rows(stream: IO[bytes], header: Header, rows: slice, kinds: str = "biuf
     with library_errors():  # reading up to the end is what tests an archive's checksum
         if stream.read(1):
             raise InputError("more data follows its array. Save several arrays with numpy.savez.")
-    return data.reshape(shape if header.shape else (), order="F" if header.fortran else "C")
+    return data.ravel().reshape(shape if header.shape else (), order="F" if header.fortran else "C")
 
 
 def _fill(stream: IO[bytes], buffer: Array) -> None:

@@ -32,7 +32,7 @@ MARKS = {
 class _Unpacked(io.RawIOBase):
     """A decompressing stream that stops when it has given implausibly much."""
 
-    def __init__(self, stream: Any, packed: int) -> None:
+    def __init__(self, stream: Any, packed: IO[bytes]) -> None:
         self._stream, self._packed = stream, packed
 
     def readable(self) -> bool:
@@ -48,7 +48,7 @@ class _Unpacked(io.RawIOBase):
     def readinto(self, buffer: Any) -> int:
         with library_errors():
             count = self._stream.readinto(memoryview(buffer)[:BLOCK])
-        require_plausible_packing(self._stream.tell(), self._packed)
+        require_plausible_packing(self._stream.tell(), self._packed.tell())
         return count
 
 
@@ -60,13 +60,13 @@ def open_unpacked(path: Path) -> Iterator[IO[bytes]]:
         raise InputError("it is a folder or a device. Name a file.")
     with path.open("rb") as file:
         stream = file if file.seekable() else io.BytesIO(read_all(file))
-        size, start = size_of(stream), peek(stream, 6)
+        start = peek(stream, 6)
         packer = next((name for magic, name in PACKERS.items() if start.startswith(magic)), None)
         if packer is None:
             yield stream
         else:
             with import_module(packer).open(stream) as unpacked:
-                yield io.BufferedReader(_Unpacked(unpacked, size))
+                yield io.BufferedReader(_Unpacked(unpacked, stream))
 
 
 def peek(stream: IO[bytes], count: int) -> bytes:

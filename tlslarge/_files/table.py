@@ -32,27 +32,29 @@ def read(rows: Iterator[Row], request: Request, separator: str, comment: list[st
     above, sample = _until_numbers(rows)
     left, right = Counter(_extent(cells) for _, cells in sample).most_common(1)[0][0]
     header, start = _find_header(above, right, blanks=separator == " ")
-    if header:
-        left, right = min(left, _extent(header)[0]), max(right, _extent(header)[1])
+    columns = list(range(left, right))
+    if header:  # a column with no name and no numbers is a margin or a spacer
+        used = {k for _, cells in sample for k, cell in enumerate(cells[:right]) if cell and k >= left}
+        columns = sorted(used | {k for k, name in enumerate(header) if name})
     elif comment and len(comment) == right and _is_header(comment):
         header = comment
     else:
         _refuse_numbered_header(sample)
 
-    blocks = list(_blocks(chain(above[start:], sample, rows), left, right))
-    # A point alone can only be a thousands separator where the comma is so foreign as to need semicolons.
+    blocks = list(_blocks(chain(above[start:], sample, rows), columns))
+    # Only a file with commas or semicolons can be using the point to group thousands.
     in_doubt = separator == ";" or any("," in cells for _, cells in blocks)
-    mark = decimal_mark(cell for block in blocks for cell in _cells(block, left, right)) if in_doubt else "."
-    require_memory(24 * sum(len(numbers) for numbers, _ in blocks) * (right - left), "the table")
-    table = np.concatenate([_numbers(block, mark, left, right) for block in blocks]).reshape(-1, right - left)
+    mark = decimal_mark(cell for block in blocks for cell in _cells(block, columns)) if in_doubt else "."
+    require_memory(24 * sum(len(numbers) for numbers, _ in blocks) * len(columns), "the table")
+    table = np.concatenate([_numbers(block, mark, columns) for block in blocks]).reshape(-1, len(columns))
 
-    unnamed = not header[left] if header else start > 0 and len(above[start - 1][1]) == right - 1 > 1
+    unnamed = not header[columns[0]] if header else start > 0 and len(above[start - 1][1]) == right - 1 > 1
     if unnamed and len(table) > 1 and table[0, 0] in (0, 1) and (np.diff(table[:, 0]) == 1).all():
         raise InputError(
-            f"column {left + 1} has no name and counts the rows: is it an index or a column of A? "
+            f"column {columns[0] + 1} has no name and counts the rows: is it an index or a column of A? "
             "Remove it (in pandas, index=False), or give it a name."
         )
-    names = [" ".join(header[k].split()) or f"column {k + 1}" for k in range(left, right)] if header else None
+    names = [" ".join(header[k].split()) or f"column {k + 1}" for k in columns] if header else None
     if request.wanted != "A and b":
         return cut(table, request, names=names)
     if table.shape[1] == 1:
@@ -76,7 +78,7 @@ def _until_numbers(rows: Iterator[Row]) -> tuple[list[Row], list[Row]]:
         if any(map(is_number, cells)):
             return above[:k], above[k:]
     raise InputError(
-        "no rows of numbers were found. Pass a table, or a Matrix Market, Harwell-Boeing, MATLAB or NumPy file."
+        "it has no rows of numbers. Pass a table, or a Matrix Market, Harwell-Boeing, MATLAB or NumPy file."
     )
 
 
@@ -103,7 +105,7 @@ def _find_header(above: list[Row], right: int, blanks: bool) -> tuple[list[str] 
         # Of adjacent rows of words, the first is the header and the others stand where numbers should.
         while not blanks and right > 1 and headers and above[headers[-1]][0] == above[k][0] - 1:
             k = headers.pop()
-        if all(_is_title(cells, right, loosely=True) for _, cells in above[:k]):
+        if not any(_is_like_data(cells, right) for _, cells in above[:k]):
             return above[k][1], k + 1
     start = next((k for k, row in enumerate(above) if not _is_title(row[1], right, blanks)), len(above))
     if start and not blanks and (count := sum(map(bool, above[start - 1][1]))) > 1:
@@ -114,13 +116,13 @@ def _find_header(above: list[Row], right: int, blanks: bool) -> tuple[list[str] 
     return None, start
 
 
-def _is_title(cells: list[str], right: int, loosely: bool) -> bool:
-    """Whether a row cannot be meant as data. `loosely` lets it have numbers among its words."""
-    filled = [cell for cell in cells if cell]
-    words, numbers = sum(map(is_word, filled)), sum(map(is_number, filled))
-    if loosely and _extent(cells)[1] != right and (words >= numbers or not is_number(filled[0])):
-        return True
-    return words > (numbers if loosely else 0) and (loosely or not numbers)
+def _is_like_data(cells: list[str], right: int) -> bool:
+    return _extent(cells)[1] == right and sum(map(is_number, cells)) > sum(map(is_word, cells))
+
+
+def _is_title(cells: list[str], right: int, blanks: bool) -> bool:
+    """Whether a row with no header below it cannot be meant as data."""
+    return _is_header(cells) or (blanks and len(cells) != right and is_word(cells[0]))
 
 
 def _refuse_numbered_header(sample: list[Row]) -> None:
@@ -135,20 +137,21 @@ def _refuse_numbered_header(sample: list[Row]) -> None:
         )
 
 
-def _blocks(rows: Iterable[Row], left: int, right: int) -> Iterator[Block]:
+def _blocks(rows: Iterable[Row], columns: list[int]) -> Iterator[Block]:
     numbers: list[int] = []
     cells: list[str] = []
     for row, values in rows:
-        if len(values) < right:
-            raise _bad_cell(row, len(values) + 1, "")
-        if len(values) > right - left and any(outside := values[:left] + values[right:]):
-            k = next(k for k, cell in enumerate(outside) if cell)
+        if len(values) <= columns[-1]:
+            raise _bad_cell(row, 1 + next(k for k in columns if k >= len(values) or not values[k]), "")
+        inside = values if len(values) == len(columns) else [values[k] for k in columns]
+        if inside is not values and sum(map(bool, values)) > sum(map(bool, inside)):
+            k = min({k for k, cell in enumerate(values) if cell} - set(columns))
             raise InputError(
-                f"row {row}, column {k + 1 + (right - left) * (k >= left)}: {outside[k][:40]!r} lies outside "
-                f"the table's columns {left + 1} to {right}. Remove it, or fill that column in every row."
+                f"row {row}, column {k + 1}: {values[k][:40]!r} lies outside the table's {len(columns)} "
+                "columns. Remove it, or fill that column in every row."
             )
         numbers.append(row)
-        cells += values[left:right]
+        cells += inside
         if len(cells) >= BLOCK_CELLS:
             yield _block(numbers, cells)
             numbers, cells = [], []
@@ -163,17 +166,17 @@ def _block(numbers: list[int], cells: list[str]) -> Block:
     return numbers, lines
 
 
-def _cells(block: Block, left: int, right: int) -> Iterator[tuple[int, int, str]]:
+def _cells(block: Block, columns: list[int]) -> Iterator[tuple[int, int, str]]:
     for k, cell in enumerate(block[1].split("\n")):
-        row, column = divmod(k, right - left)
-        yield block[0][row], left + column + 1, cell
+        row, column = divmod(k, len(columns))
+        yield block[0][row], columns[column] + 1, cell
 
 
-def _numbers(block: Block, mark: str, left: int, right: int) -> Array:
+def _numbers(block: Block, mark: str, columns: list[int]) -> Array:
     if (plain := plain_numbers(block[1], mark)) is not None:
         return plain
     values = []
-    for row, column, cell in _cells(block, left, right):
+    for row, column, cell in _cells(block, columns):
         if (value := number(cell, mark)) is None:
             raise _bad_cell(row, column, cell, mark)
         values.append(value)

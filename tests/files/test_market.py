@@ -1,0 +1,79 @@
+import bz2
+import gzip
+import lzma
+
+import numpy as np
+import pytest
+import scipy.io
+import scipy.sparse as sp
+
+from tlslarge import InputError
+from tlslarge._files import load
+
+from .samples import A, B, dense, saved
+
+TEXT = "%%MatrixMarket matrix coordinate real general\n% note\n2 2 3\n1 1 1.5\n2 1 -2e3\n2 2 0.25\n"
+
+
+@pytest.mark.parametrize("layout", [np.asarray, sp.coo_array])
+@pytest.mark.parametrize("unit", [1, 0.1, 0.1 + 0.7j])
+@pytest.mark.parametrize("symmetry", ["general", "symmetric", "skew-symmetric", "hermitian"])
+def test_what_scipy_writes_is_read_back(file, layout, unit, symmetry):
+    M = np.random.default_rng(0).integers(-3, 4, (5, 5)) * unit
+    M = M + {"general": 0, "symmetric": M.T, "skew-symmetric": -M.T, "hermitian": M.conj().T}[symmetry]
+    matrix = saved(scipy.io.mmwrite, layout(M), symmetry=symmetry, precision=17)
+    got, b = load(file(matrix), file(saved(scipy.io.mmwrite, layout(B[:, None]), precision=17), "b"))
+    assert sp.issparse(got) == (layout is sp.coo_array)
+    assert np.array_equal(dense(got), M)
+    assert np.array_equal(b, B)
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        gzip.compress(TEXT.encode(), mtime=0),
+        bz2.compress(TEXT.encode()),
+        lzma.compress(TEXT.encode()),
+        TEXT.replace("e3", "D+03").replace("0.25", "2.5d-1"),
+        TEXT.replace("\n", "\r\n").encode("utf-8-sig"),
+        TEXT.replace("\n", "\r"),
+        TEXT.encode("utf-16"),
+        TEXT.replace("note", "Müller").encode("cp1252"),
+        TEXT.replace("\n", " \n\n").replace(" ", "\t").upper(),
+        TEXT.rstrip(),
+        TEXT + "% the end\n",
+        TEXT.replace("2 2 3", "2 2 4").replace("1 1 1.5", "1 1 1\n1 1 +.5"),
+    ],
+    ids=lambda _: "",
+)
+def test_other_spellings_give_the_same_matrix(file, data):
+    assert np.array_equal(load(file(data), file("1\n2\n", "b"))[0].toarray(), [[1.5, 0], [-2000, 0.25]])
+
+
+def test_pattern_entries_are_ones(file):
+    pattern = saved(scipy.io.mmwrite, sp.coo_array(A), field="pattern")
+    assert np.array_equal(load(file(pattern), file(saved(np.save, B), "b"))[0].toarray(), A != 0)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("1.5", "1,5", "line 4"),
+        ("1.5", "1.5junk", "line 4"),
+        ("1.5", "1.5 2", "line 4"),
+        ("0.25", "nan", "line 6"),
+        ("2 2 0.25\n", "", "after 2 of 3 entries"),
+        ("2 2 3", "2 2 2", "more than the 2 entries"),
+        ("2 1 -", "3 1 -", "row index 3"),
+        ("2 1 -", "1.5 1 -", "row index 1.5"),
+        ("2 1 -", "2 0 -", "zero-based"),
+        ("real", "pattern", "line 4"),
+        ("real", "quaternion", "banner"),
+        ("general", "skew-symmetric", "diagonal is not zero"),
+        ("general\n% note\n2 2 3\n1 1", "symmetric\n2 2 3\n1 2", "both sides"),
+        ("%%MatrixMarket matrix coordinate real general\n", "", "banner"),
+    ],
+)
+def test_a_fault_is_refused_with_its_cause(file, old, new, message):
+    with pytest.raises(InputError, match=rf"A\.mtx.*{message}"):
+        load(file(TEXT.replace(old, new), "A.mtx"), file("1\n2\n", "b"))

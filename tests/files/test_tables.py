@@ -1,0 +1,144 @@
+import doctest
+import gzip
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from tlslarge import InputError
+from tlslarge._files import load, problem, read_problem
+
+from .samples import NAMES, A, B, rows, saved, text_table, unzipped, workbook, zipped
+
+CSV = text_table()
+TABLE = np.column_stack([A, B])
+
+
+def german(value):
+    return f"{value:,}".translate(str.maketrans(",.", ".,"))
+
+
+HEADED = {
+    "commas": CSV,
+    "padded commas": text_table(" , "),
+    "commas and tabs": text_table(",\t"),
+    "tabs": text_table("\t"),
+    "blanks": text_table("   "),
+    "blanks and tabs": text_table(" ").replace(" ", "\t", 5),
+    "bars": text_table("|"),
+    "semicolons": text_table(";"),
+    "stated separator": "sep=;\r\n" + text_table(";"),
+    "German": text_table(";", spell=german),
+    "German with tabs": text_table("\t", spell=german),
+    "German with blanks": text_table(" ", spell=german),
+    "German in quotes": text_table(spell=lambda v: f'"{german(v)}"'),
+    "French": text_table(";", spell=lambda v: german(v).replace(".", "\u202f").replace("-", "−")),
+    "thousands": text_table(spell='"{:,}"'.format),
+    "D exponents": text_table(spell=lambda v: f"{v:.16E}".replace("E", "D")),
+    "title": "Survey of 2024\nSite:,7\n\n" + CSV,
+    "title of as many words": "Survey of the north\n" + text_table(" "),
+    "comments": "# a, b\n% c\n" + CSV.replace("\n3", "\n# 1,2,3,4\n3").replace("2\n", "2 # checked\n"),
+    "empty rows": CSV.replace("\n", "\n\n,,,\n  \n"),
+    "margins": "".join(f",{line},\n" for line in CSV.splitlines()),
+    "spacer": re.sub(r",([^,]*\n)", r",,\1", CSV),
+    "CR": CSV.replace("\n", "\r").rstrip(),
+    "savetxt": saved(np.savetxt, TABLE, header=" ".join(rows()[0]), encoding="utf-8"),
+    "gzip": gzip.compress(CSV.encode()),
+    "xlsx": workbook(notes=[["words only"]], data=[["Title"], [], *([None, *row] for row in rows())]),
+    "xlsx of text": workbook(data=[rows()[0], *([german(v) for v in row] for row in rows(False))]),
+    "xlsx that understates its rows": zipped(
+        {name: xml.replace(b"A1:D6", b"A1:B2") for name, xml in unzipped(workbook(data=rows())).items()}
+    ),
+    **{code: CSV.encode(code) for code in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252")},
+}
+BARE = {
+    "commas": text_table(header=False),
+    "German": text_table(";", False, german),
+    "German with blanks": text_table(" ", False, german),
+    "title": "Survey of 2024\n" + text_table(" ", False),
+    "trailing commas": text_table(header=False).replace("\n", ",\n"),
+    "xlsx": workbook(data=rows(False)),
+}
+
+
+@pytest.mark.parametrize(
+    ("data", "names"),
+    [pytest.param(data, NAMES, id=name) for name, data in HEADED.items()]
+    + [pytest.param(data, None, id=f"bare {name}") for name, data in BARE.items()],
+)
+def test_each_variant_gives_the_clean_table(file, data, names):
+    got = read_problem(file(data))
+    assert np.array_equal(np.column_stack([got.A, got.b]), TABLE)
+    assert got.names == names
+
+
+@pytest.mark.parametrize("separator", ",;\t ")
+@pytest.mark.parametrize("header", [True, False])
+@pytest.mark.parametrize("cell", ["", "NA", "nan", "#N/A", "#DIV/0!", "abc", "1.2.3", "1_0", "5%", "1e999"])
+def test_a_bad_cell_anywhere_is_refused_with_its_place(file, separator, header, cell):
+    for row, column in np.ndindex(5, 4):
+        cells = [[str(value) for value in line] for line in rows(header)]
+        cells[row + header][column] = cell
+        # Between blanks, nothing shows which cell of a short row is the empty one.
+        place = f"row {row + header + 1}, column {4 if separator == ' ' and not cell else column + 1}:"
+        with pytest.raises(InputError, match=place):
+            load(file("\n".join(map(separator.join, cells))))
+
+
+@pytest.mark.parametrize(
+    ("data", "message"),
+    [
+        ("x;y\n1,234;2\n5;6,789\n", "may be 1.234 or 1234"),
+        ('x,y\n"1,234",2\n5,6\n', "may be 1.234 or 1234"),
+        ("x;y\n1.234;2\n5;6\n", "may be 1.234 or 1234"),
+        ("x;y\n1,5;2\n2.5;3\n", "row 3, column 1.*decimal mark"),
+        ("x,y\n1,5,2,5\n3,5,4,5\n", "2 names"),
+        ("x,y,b\n1,2,\n3,4,\n", "row 2, column 3.*empty"),
+        ("x,y\n1,2\n3,4,5\n6,7\n", "row 3, column 3"),
+        ("x,y\nfoo,bar\n1,2\n", "row 2, column 1"),
+        ("NA NA\n1 2\n3 4\n", "row 1, column 1"),
+        ("abc def 3\n1 2 3\n", "row 1, column 1"),
+        ("site,x,y\nnorth,1,2\nsouth,3,4\n", "row 2, column 1.*north"),
+        ("x,y\n1,2\n3,4\nx,y\n5,6\n", "row 4, column 1"),
+        ('"x" "y"\n"1" 0.5 2\n"2" 1.5 3\n', "counts the rows"),
+        (pd.DataFrame(TABLE, columns=list("pqrb")).to_csv(), "counts the rows"),
+        (pd.DataFrame(TABLE).to_csv(index=False), "header or data"),
+        ("1\n2\n3\n", "no right-hand side"),
+        (workbook(one=rows(), two=rows()), "choices are 'one', 'two'"),
+        (workbook(data=[[1, 2, "=A1"], [3, 4, "=A2"]]), "row 1, column 3.*formula"),
+        (workbook(data=[[1.5, "1,234"], [2.5, 4]]), "may be 1.234 or 1234"),
+        (workbook(data=[[1, 2], [], [3, True]]), "row 3, column 2"),
+    ],
+    ids=lambda _: "",
+)
+def test_a_doubtful_table_is_refused(file, data, message):
+    with pytest.raises(InputError, match=message):
+        load(file(data))
+
+
+@pytest.mark.parametrize(("last", "value"), [("0,5", 1.234), ("0.5", 1234)])
+def test_the_last_row_can_settle_the_decimal_mark_of_the_first(file, last, value):
+    assert load(file("1,234;1\n" + "1;1\n" * 40_000 + f"{last};1\n"))[0][0, 0] == value
+
+
+@pytest.mark.parametrize("rhs", ["1.5\n2\n", "b\n1,5\n2\n", "1.5,2\n", "sep=;\n1,5\n2\n", "my b\n1.5\n2"])
+def test_with_a_second_file_every_column_belongs_to_a(file, rhs):
+    got = read_problem(file("p,q\n1,2\n3,4\n"), file(rhs, "b"))
+    assert (got.A.tolist(), got.b.tolist(), got.names) == ([[1, 2], [3, 4]], [1.5, 2], ["p", "q"])
+
+
+def test_a_right_hand_side_of_one_column_or_two_is_refused(file):
+    with pytest.raises(InputError, match="two columns, or one"):
+        load(file("1,2\n3,4\n"), file("1,5\n2,5\n", "b"))
+
+
+def test_complex_cells_are_read_as_numpy_writes_them(file):
+    table = TABLE * (1 - 0.3j)
+    assert np.array_equal(np.column_stack(load(file(saved(np.savetxt, table, delimiter=",")))), table)
+
+
+def test_the_example_of_load_runs():
+    result = doctest.testmod(problem)
+    assert result.attempted
+    assert not result.failed
