@@ -106,7 +106,7 @@ def test_a_sparse_index_out_of_range_is_refused(file, layout, part):
     wrong = getattr(matrix, part.removesuffix(".npy")).copy()
     wrong[1] = 10**6
     data = zipped(unzipped(saved(sp.save_npz, matrix)) | {part: saved(np.save, wrong)})
-    with pytest.raises(InputError, match="1000000 is not one of|pointers"):
+    with pytest.raises(InputError, match=r"1000000 is not one of|pointers"):
         load(file(data), file(saved(np.save, B), "b"))
 
 

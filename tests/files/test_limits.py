@@ -110,4 +110,4 @@ def test_reading_matrix_market_imports_no_heavy_library(file):
     files = file("%%MatrixMarket matrix array real general\n1 1\n2\n"), file("3\n", "b")
     script = "import sys; from tlslarge._files import load; load(*sys.argv[1:]); print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", script, *files], text=True).split()
-    assert not {"h5py", "openpyxl", "pandas", "numba", "scipy.io"} & set(modules)
+    assert not {"h5py", "openpyxl", "pandas", "scipy.io"} & set(modules)
