@@ -5,6 +5,12 @@ import pickle
 import numpy as np
 import pytest
 import scipy.linalg as la
+from scipy.sparse.linalg import aslinearoperator
+
+from tlslarge._errors import InputError
+from tlslarge._operators.convolution import Convolution
+from tlslarge._operators.hankel import Hankel
+from tlslarge._operators.toeplitz import Toeplitz
 
 from .forms import assert_close, draw
 
@@ -49,3 +55,38 @@ def test_an_operator_keeps_its_own_copy_and_pickles(form):
     copy = pickle.loads(pickle.dumps(A))
     assert type(copy) is type(A)
     assert_close(copy.toarray(), M)
+
+
+def test_a_huge_tap_that_meets_nothing_leaves_the_norm_alone():
+    assert Convolution([1e200, 3e-200, 1e200], 1, boundary="constant").frobenius_norm == 3e-200
+
+
+def test_only_the_documented_names_are_public():
+    inherited = set(dir(aslinearoperator(np.eye(2))))
+    for A, extra in [(Toeplitz([1]), {"convolution"}), (Hankel([1]), set()), (Convolution([1], 1), set())]:
+        public = {name for name in dir(A) if not name.startswith("_")}
+        assert public - inherited == {"toarray", "frobenius_norm", *extra}
+
+
+@pytest.mark.parametrize(
+    ("build", "arguments", "cause"),
+    [
+        (Toeplitz, ([],), "c must be a vector"),
+        (Toeplitz, (np.ones((2, 2)),), "c must be a vector"),
+        (Toeplitz, ([1], [1, np.nan]), "r has NaN"),
+        (Hankel, (["a"],), "c must hold numbers"),
+        (Toeplitz.convolution, ([1], 0), "n must be"),
+        (Toeplitz.convolution, ([1], 3, "circular"), "mode must be"),
+        (Convolution, (np.ones((1,) * 4), (2,) * 4), "one to three dimensions"),
+        (Convolution, ([np.inf], 3), "psf has NaN or inf"),
+        (Convolution, (np.ones((3, 3)), (8, 8, 3)), "colour"),
+        (Convolution, (np.ones((3, 3)), (8, 0)), "entry of shape"),
+        (Convolution, ([1], 3, "same", "periodic"), "boundary must be"),
+        (Convolution, ([1, 1], 3, "same", "wrap", 2), "index into psf"),
+        (Convolution, ([1, 1], 3, "full", "wrap", 0), "center has no meaning"),
+        (Convolution, (np.ones((3, 3)), (2, 8), "valid"), "must fit inside"),
+    ],
+)
+def test_bad_input_is_named(build, arguments, cause):
+    with pytest.raises(InputError, match=cause):
+        build(*arguments)

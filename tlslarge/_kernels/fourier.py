@@ -20,7 +20,7 @@ def fast_length(least: int) -> int:
 def transform_work(shape: Sequence[int], dtype: Any, count: int = 1) -> float:
     """Rough nanoseconds of one thread for `count` transforms of a fast shape."""
     size = math.prod(shape)
-    return 8000 + 0.3 * count * size * math.log2(2 * size) * (np.dtype(dtype).itemsize // 8)
+    return 10_000 + 0.4 * count * size * math.log2(2 * size) * (np.dtype(dtype).itemsize // 8)
 
 
 def wrapped(taps: Array, shape: Sequence[int], origin: Sequence[int]) -> Array:

@@ -70,7 +70,7 @@ class Axis(NamedTuple):
         return np.clip(low, 0, n), np.clip(low + m, 0, n)
 
     def gram(self, taps: Array) -> Array:
-        """G times `taps`, along their last axis. G[k, l] counts the rows where taps k and l meet one entry."""
+        """G times `taps`, along their last axis. G[k, l] counts the rows where taps k and l coincide."""
         n, k = self.n, np.arange(self.p)
         if not self.folds:
             low, high = self.spans()
@@ -135,7 +135,7 @@ def trim(taps: Array, axes: Sequence[Axis]) -> tuple[Array, tuple[Axis, ...]]:
         n, m, _, offset, _ = axis.unfolded
         lines, first = taps.swapaxes(0, d), max(0, offset - n + 1)
         lines = lines[first : max(0, offset + m)]
-        used = lines.any(axis=tuple(range(1, taps.ndim)))
+        used = np.asarray(lines.any(axis=tuple(range(1, taps.ndim))))
         if not used.any():
             return np.zeros((1,) * taps.ndim, taps.dtype), tuple(Axis(a.unfolded.n, a.m, 1, 0) for a in axes)
         low, high = int(used.argmax()), used.size - int(used[::-1].argmax())

@@ -13,7 +13,7 @@ from .stationary import Stationary, as_choice
 class Convolution(Stationary):
     """Convolution with a point spread function, as a LinearOperator on arrays flattened in C order.
 
-    Products sum a small PSF directly, in one pass an axis if it is separable, and use the FFT for a large one.
+    Products sum a small PSF directly, in one pass an axis if it is separable. A large one takes the FFT.
 
     Parameters
     ----------
@@ -27,8 +27,8 @@ class Convolution(Stationary):
     boundary : {"reflect", "mirror", "nearest", "wrap", "constant"}
         How x continues beyond its ends in mode ``"same"``; ``"constant"`` is with zeros.
     center : int or tuple of int, optional
-        In mode ``"same"``, the index of the entry of `psf` that moves nothing. The default is ``p // 2`` along
-        an axis of length p.
+        In mode ``"same"``, the index of the entry of `psf` that moves nothing. The default is ``p // 2``
+        along an axis of length p.
 
     Attributes
     ----------

@@ -81,7 +81,7 @@ class Stencil(Filter):
         if reals not in self._plans:
             self._plans[reals] = [self._plan(passes, reals) for passes in self._passes]
         tiles, *plan = self._plans[reals][part]
-        x = np.require(x, requirements="AW")  # one array type, so that one compilation serves all
+        x = np.require(x, requirements=("A", "W"))  # one array type, so that one compilation serves all
         x, y = x.reshape(-1).view(np.float64), y.view(np.float64)
         return sum(split(convolve_tiles, tiles, self.work / len(self._passes), x, y, float(keep), *plan))
 

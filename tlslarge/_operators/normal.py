@@ -1,11 +1,78 @@
-"""The bands of AᴴA, for a convolution A along one axis."""
+"""AᴴA for a convolution A: its bands, the sums of its diagonals, and the solver that suits it."""
 
-from functools import cached_property
+from collections.abc import Sequence
+from functools import cached_property, partial
 
 import numpy as np
 
+from .._shifted.banded import MAX_ENTRIES, Banded
+from .._shifted.base import Shifted
+from .._shifted.spectral import Smoothed, Spectral
 from .._types import Array
 from .axis import Axis, trim
+from .filters import Fourier
+
+# What a typical run asks of a solver, and the CG steps of one solve with a factor and with a transform.
+_SETUPS, _SOLVES, _REFINING_STEPS, _TRANSFORM_STEPS = 10, 200, 2, 30
+
+# Widths of the taps' energy, as standard deviations over n. Below the first, decaying taps die out before the
+# corners of A cut them off. The second is that of level taps on all the diagonals of a square matrix.
+_DECAYED, _LEVEL = 0.1, 3**-0.5
+
+
+def shifted_solver(taps: Array, axes: Sequence[Axis], product_work: float) -> Shifted:
+    """A transform, or a banded factorization where there is one that costs less."""
+
+    def work(solver: Shifted) -> float:
+        steps = _REFINING_STEPS if solver.factorizes else _TRANSFORM_STEPS
+        return _SETUPS * solver.setup_work + _SOLVES * steps * (solver.solve_work + 2 * product_work)
+
+    solvers = [transform_solver(taps, axes)]
+    if len(axes) == 1 and axes[0].boundary != "wrap":
+        n, bands = axes[0].n, NormalBands(taps, axes[0])
+        if n * (bands.width + 1) <= MAX_ENTRIES:
+            solvers.append(Banded(n, bands.width, bands))
+    return min(solvers, key=work)
+
+
+def transform_solver(taps: Array, axes: Sequence[Axis]) -> Shifted:
+    """The preconditioner that suits the length of the taps and the boundary."""
+    shape, boundary = [axis.n for axis in axes], axes[0].boundary
+    if boundary != "constant":
+        centred = all(axis.p == 2 * axis.offset + 1 for axis in axes)
+        even = centred and all(np.array_equal(taps, np.flip(taps, d)) for d in range(taps.ndim))
+        return Spectral(taps, shape, boundary, even)
+    taps, axes = trim(taps, axes)
+    if len(axes) > 1:
+        return Spectral(taps, shape, "free" if any(a.m < a.n for a in axes) else boundary, even=False)
+    width = _deviation(taps) / shape[0]
+    if width > _LEVEL:
+        return Smoothed(taps, shape[0], partial(diagonal_sums, taps, axes[0]))
+    if width > _DECAYED:  # a cut makes the symbol ring; tapering by the diagonals' lengths stops that
+        low, high = axes[0].spans()
+        taps = taps * (high - low) / (high - low).max()
+    return Spectral(taps, shape, "free", even=False)
+
+
+def _deviation(taps: Array) -> float:
+    if not taps.any():
+        return 0.0
+    k, energy = np.arange(taps.size), (np.abs(taps) / np.abs(taps).max()) ** 2
+    return float(np.average((k - np.average(k, weights=energy)) ** 2, weights=energy)) ** 0.5
+
+
+def diagonal_sums(taps: Array, axis: Axis) -> Array:
+    """The sums along the n lower diagonals of AᴴA, for trimmed taps.
+
+    On diagonal d, conj(taps[k - d]) · taps[k] appears high[k - d] - low[k] - d times.
+    """
+
+    def correlation(first: Array, second: Array) -> Array:
+        return Fourier(first[::-1].conj(), [Axis(axis.p, axis.n, axis.p, axis.p - 1)])(second)
+
+    low, high = axis.spans()
+    lags = np.arange(axis.n)
+    return correlation(high * taps, taps) - correlation(taps, low * taps) - lags * correlation(taps, taps)
 
 
 class NormalBands:

@@ -9,13 +9,12 @@ import numpy as np
 
 from .._checks import as_numbers
 from .._errors import InputError
-from .._shifted.banded import MAX_ENTRIES, Banded
 from .._shifted.base import Shifted
 from .._types import Array
 from .axis import Axis, extend, fold
 from .base import Operator, Structure
 from .filters import Filter, fastest
-from .normal import NormalBands
+from .normal import shifted_solver
 from .taps import Taps
 
 
@@ -85,12 +84,8 @@ class Stationary(Operator):
     def _structure(self) -> Structure:
         return Taps(self._axes, self._with)
 
-    def _shifted(self) -> Shifted | None:
-        if len(self._axes) > 1 or self._axes[0].boundary == "wrap":
-            return None
-        n = self.shape[1]
-        bands = NormalBands(self._taps, self._axes[0])
-        return Banded(n, bands.width, bands) if n * (bands.width + 1) <= MAX_ENTRIES else None
+    def _shifted(self) -> Shifted:
+        return shifted_solver(self._taps, self._axes, self._work)
 
 
 def as_taps(value: Any, name: str) -> Array:
