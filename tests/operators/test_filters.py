@@ -103,3 +103,8 @@ def test_callers_on_several_threads_get_the_same_bits(p):
     shared, alone = (Toeplitz.convolution(draw(p), 60_000) for _ in range(2))
     with ThreadPoolExecutor(4) as pool:
         assert np.array_equal(list(pool.map(shared.matvec, vectors)), [alone @ v for v in vectors])
+
+
+def test_a_sweep_refuses_a_result_too_small_for_it():
+    with pytest.raises(ValueError, match="reshape"):
+        Toeplitz.convolution([1, 2], 99)._sweep(np.ones(99, complex), 1.0, np.ones(100))

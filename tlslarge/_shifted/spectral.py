@@ -42,8 +42,8 @@ class Spectral(Shifted):
         self._taps, self._shape, self._boundary = taps, tuple(shape), boundary
         self._exact = boundary == "wrap" or (boundary == "reflect" and even)
         awkward = sum(fast_length(n) != n for n in shape) / len(shape)
-        self.solve_work = (3 + 4 * awkward) * transform_work(shape, taps.dtype)
-        self.setup_work = 50_000 + 20 * math.prod(shape)
+        self.solve_work = (2.5 + 2.5 * awkward) * transform_work(shape, taps.dtype)
+        self.setup_work = 50_000 + 10 * math.prod(shape)
 
     def at(self, shift: float | Array, penalty: Penalty | None = None) -> LinearMap:
         if self._boundary not in ("wrap", "free"):
@@ -121,7 +121,7 @@ class Smoothed(Shifted):
         self._taps, self._n, self._diagonals = taps, n, diagonals
         self._period = fast_length(2 * n)
         self.solve_work = 2 * transform_work([self._period], taps.dtype)
-        self.setup_work = 50_000 + 20 * n
+        self.setup_work = 50_000 + 10 * n
 
     def at(self, shift: float | Array, penalty: Penalty | None = None) -> LinearMap:
         return _by_circulant(
@@ -152,13 +152,16 @@ def _reciprocals(eigenvalues: Array, exact: bool) -> Array:
 
 def _by_standing_waves(inverse: Array, types: Sequence[tuple[str, int]], workers: int) -> LinearMap:
     def solve(f: Array) -> Array:
-        x = f.reshape(inverse.shape)
+        # Rows a power of two apart share a few cache sets, which more than doubles the time down a column.
+        *rows, width = inverse.shape
+        x = np.empty((*rows, width + 8), f.dtype)[..., :width]
+        x[:] = f.reshape(inverse.shape)
         for d, (name, number) in enumerate(types):
-            x = getattr(scipy.fft, name)(x, number, None, d, "ortho", overwrite_x=d > 0, workers=workers)
+            x = getattr(scipy.fft, name)(x, number, None, d, "ortho", overwrite_x=True, workers=workers)
         x *= inverse
         for d, (name, number) in enumerate(types):
             x = getattr(scipy.fft, "i" + name)(x, number, None, d, "ortho", overwrite_x=True, workers=workers)
-        return x.reshape(-1)
+        return x.ravel()
 
     return solve
 
