@@ -1,0 +1,84 @@
+"""Loops over a CSR matrix. Indices are unsigned, which spares each access the test for a negative one."""
+
+import numpy as np
+
+from .._types import Array
+from .runtime import kernel, ordered_kernel
+from .vectors import BLOCK
+
+
+@ordered_kernel
+def gather(first: int, last: int, starts: Array, columns: Array, values: Array, v: Array, u: Array) -> None:
+    """Set these rows of u to those of A v."""
+    for i in range(first, last):
+        total = u.dtype.type(0)
+        for k in range(starts[i], starts[i + 1]):
+            total += values[k] * v[columns[k]]
+        u[i] = total
+
+
+@ordered_kernel
+def scatter(first: int, last: int, starts: Array, columns: Array, values: Array, u: Array, w: Array) -> None:
+    """Add these rows' part of Aᴴu to w."""
+    for i in range(first, last):
+        entry = u[i]
+        for k in range(starts[i], starts[i + 1]):
+            w[columns[k]] += values[k].conjugate() * entry
+
+
+@ordered_kernel
+def sweep(
+    first: int, last: int, starts: Array, columns: Array, values: Array, v: Array, keep: float, u: Array, w: Array
+) -> float:
+    """On these rows set u to A v + keep · u, add their part of Aᴴu to w and return theirs of ‖u‖².
+
+    Each row of A is read from memory once for both products.
+    """
+    total = 0.0
+    for low in range(first, last, BLOCK // 8):
+        part = 0.0
+        for i in range(np.uint64(low), np.uint64(min(low + BLOCK // 8, last))):
+            begin, end = starts[i], starts[i + np.uint64(1)]
+            entry = keep * u[i]
+            for k in range(begin, end):
+                entry += values[k] * v[columns[k]]
+            u[i] = entry
+            part += (entry * entry.conjugate()).real
+            for k in range(begin, end):
+                w[columns[k]] += values[k].conjugate() * entry
+        total += part
+    return total
+
+
+@kernel
+def gram_bands(starts: Array, columns: Array, values: Array, bands: Array) -> None:
+    """Add (AᴴA)[j + d, j] to bands[j, d]. The columns of each row ascend."""
+    for i in range(starts.size - 1):
+        for k in range(starts[i], starts[i + 1]):
+            for later in range(k, starts[i + 1]):
+                bands[columns[k], columns[later] - columns[k]] += values[later].conjugate() * values[k]
+
+
+@ordered_kernel
+def factor_counts(starts: Array, columns: Array, limit: int) -> Array:
+    """Entries in each column of the Cholesky factor of a symmetric pattern, until they sum to more than `limit`.
+
+    Row i of the factor is the union of the paths from its entries to i in the elimination tree (Liu, 1990).
+    """
+    n = starts.size - 1
+    parent, seen, counts = np.full(n, -1), np.full(n, -1), np.ones(n)
+    total = n
+    for i in range(n):
+        seen[i] = i
+        for k in range(starts[i], starts[i + 1]):
+            j = np.int64(columns[k])
+            while j < i and seen[j] != i:
+                seen[j] = i
+                counts[j] += 1
+                total += 1
+                if parent[j] < 0:
+                    parent[j] = i
+                j = parent[j]
+        if total > limit:
+            break
+    return counts

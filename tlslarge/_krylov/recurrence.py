@@ -1,0 +1,143 @@
+"""What the Golub-Kahan and Lanczos recurrences share: deflation, the basis, and when to orthogonalize."""
+
+import math
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from .._errors import InputError
+from .._kernels.vectors import combine, dot
+from .._types import Array
+
+# Up to this dimension, orthogonalizing a step costs no more than its Python overhead.
+SMALL = 400
+
+
+def deflate(w: Array, unit: Array) -> float:
+    """Remove from w its component along a unit vector, twice if that cancels. Returns ‖w‖²."""
+    for _ in range(2):
+        component = dot(unit, w)
+        square = combine(-component, unit, 1, w)
+        if square >= abs(component) ** 2:
+            break
+    return square
+
+
+def patience(dimension: int, step_work: float) -> int:
+    """After how many plain steps it is time to start again with an orthogonal basis.
+
+    Exact arithmetic would have finished in `dimension` steps. Rounding delays that without limit on a graded
+    spectrum, so give up once the delay has cost as much as orthogonalizing would.
+    """
+    return int(min(max(dimension, 0.15 * dimension**3 / step_work), 10 * dimension))
+
+
+class Recurrence(ABC):
+    """A three-term recurrence that builds a basis of a Krylov space orthogonal to the unit vector `deflated`.
+
+    `memory` bytes are its to use: to orthogonalize, if the whole space fits and plain steps are slow, and
+    with `keep` to store the basis. A basis that does not fit is made again when a vector is asked for.
+    """
+
+    def __init__(
+        self, first: Array, deflated: Array | None, memory: int, step_work: float, *, keep: bool, orthogonal: bool
+    ) -> None:
+        self.dimension = first.size - (deflated is not None)
+        self.is_complex, self.step_work = first.dtype.kind == "c", step_work
+        self._first, self._deflated, self._keep = first, deflated, keep
+        self._room = memory // first.nbytes
+        self._fits = self._room >= first.size
+        self.orthogonal = self._fits and (orthogonal or first.size <= SMALL)
+        self._reset()
+
+    @abstractmethod
+    def _step(self) -> None:
+        """Append one entry to `diagonal`, and hand the next vector to `_extend`."""
+
+    @property
+    def steps(self) -> int:
+        return len(self.diagonal)
+
+    def advance(self, steps: int) -> None:
+        """Take that many steps, or as many as there are. Starting again makes `steps` fall."""
+        if not self.orthogonal and self._fits and self.steps >= patience(self.dimension, self.step_work):
+            self.orthogonal = True
+            self._reset()
+        for _ in range(steps):
+            if not self.exhausted:
+                self._step()
+
+    def stride(self, check_work: float) -> int:
+        """Steps until the next test of convergence, so that as much is lost on tests as on steps too many."""
+        return max(1, int(math.sqrt(2 * max(self.steps, 4) * check_work / self.step_work)))
+
+    def combination(self, coefficients: Array) -> Array:
+        """Σ coefficients[j] · (vector j of the basis), for no more coefficients than steps."""
+        total = np.zeros_like(self._first)
+        if len(coefficients) <= self.stored:
+            for coefficient, v in zip(coefficients, self._basis, strict=False):
+                combine(coefficient, v, 1, total)
+            return total
+        before, self._keep = self.diagonal, False
+        self._reset()
+        for coefficient in coefficients:
+            combine(coefficient, self._v, 1, total)
+            self._step()
+        if not math.isclose(self.diagonal[-1], before[self.steps - 1], rel_tol=1e-8):
+            raise InputError(
+                "The operator does not repeat its own products exactly, and the Krylov basis had to be made twice. "
+                "Make the operator deterministic, or raise max_memory so that the basis is kept."
+            )
+        return total
+
+    @property
+    def stored(self) -> int:
+        """How many vectors of the basis are at hand."""
+        return len(self._basis)
+
+    def _reset(self) -> None:
+        self.diagonal: list[float] = []
+        self.couplings: list[float] = []
+        self.exhausted = self.dimension == 0
+        self._v = self._first
+        self._basis = [self._first] if self._keep or self.orthogonal else []
+        # With `orthogonal`, the rows of _span are what a new vector must be orthogonal to.
+        self._span, self._rank = np.empty((0, self._first.size), self._first.dtype), 0
+        if self.orthogonal:
+            for v in self._spanned_at_first():
+                self._add_to_span(v)
+
+    def _spanned_at_first(self) -> list[Array]:
+        return [self._first] if self._deflated is None else [self._deflated, self._first]
+
+    def _extend(self, w: Array, square: float) -> None:
+        """Make w, whose squared norm is `square`, the next vector."""
+        if self.orthogonal:
+            square = self._orthogonalize(w, square)
+        elif self._deflated is not None:
+            square = deflate(w, self._deflated)
+        self.exhausted = square < 1e-280
+        self.couplings.append(0.0 if self.exhausted else math.sqrt(square))
+        if self.exhausted:
+            return
+        w *= 1 / self.couplings[-1]
+        self._v = w
+        if self.orthogonal:
+            self._add_to_span(w)
+            self._basis.append(self._span[self._rank - 1])
+        elif self._keep and self.stored == self.steps < self._room:
+            self._basis.append(w)
+
+    def _orthogonalize(self, w: Array, square: float) -> float:
+        span = self._span[: self._rank]
+        for _ in range(3 if self._rank < w.size else 0):
+            before, square = square, combine(-1, (span @ w.conj()).conj() @ span, 1, w)
+            if square > before / 2:  # Daniel, Gragg, Kaufman and Stewart: no cancellation, so no need to repeat
+                return square
+        return 0.0
+
+    def _add_to_span(self, v: Array) -> None:
+        if self._rank == 0:  # pages are touched only as they fill
+            self._span = np.empty((v.size + 1, v.size), v.dtype)
+        self._span[self._rank] = v
+        self._rank += 1

@@ -1,0 +1,1 @@
+"""The ways to find x and enclose κ: one contract, and one file for each."""

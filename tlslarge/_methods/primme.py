@@ -1,0 +1,111 @@
+"""The method `primme`: PRIMME's `svds` finds the smallest singular triplets of [A b] (Wu, Romero, Stathopoulos, 2017).
+
+Its vector is then refined and confirmed like any other, so the result makes the same promises. With a
+preconditioner the enclosure uses it too.
+"""
+
+from typing import Any
+
+import numpy as np
+import scipy.linalg as la
+from scipy.sparse.linalg import LinearOperator
+
+from .._errors import ConvergenceError, import_extra
+from .._krylov.cg import Indefinite
+from .._krylov.deflated import polish, pseudoinverse
+from .._krylov.recurrence import SMALL
+from .._krylov.resolvent import Resolvent, clearance
+from .._krylov.spaces import Direct, Inverted, Space
+from .._types import Array, LinearMap
+from .base import Iterative
+
+# PRIMME's tolerance, in units of eps · ‖C‖: about the least that it reaches reliably.
+_TOLERANCE = 1e5
+_LONGEST_B = 30
+
+
+class Primme(Iterative):
+    name = "primme"
+
+    def _solve(self) -> Space:
+        rows = self.rows
+        values, v = self._triplets()
+        self.record("solve")
+        if rows.given is not None and len(values) > 1:
+            distance = max((values[1] ** 2 - values[0] ** 2) / 2, clearance(rows))
+            try:
+                self.resolvent = Resolvent(rows, values[0] ** 2, distance)
+            except Indefinite:
+                raise _missed("found a singular value that is not the smallest") from None
+        point = polish(rows, v, lambda v, shift: pseudoinverse(rows, v, shift, self.resolvent))
+        return Direct(rows, point) if self.resolvent is None else Inverted(rows, point, self.resolvent)
+
+    def _triplets(self) -> tuple[Array, Array]:
+        """The smallest singular values, ascending, and the right vector of the first."""
+        rows = self.rows
+        # PRIMME's errors are relative to ‖C‖. Shortening a long b moves the small singular values only by about
+        # (‖A‖ / ‖b‖)², relatively, and the Rayleigh-Ritz step on the true C takes most of that back.
+        columns = np.append(np.ones(rows.n), 1 / max(1, rows.b_norm / (_LONGEST_B * rows.norm)))
+        basis = la.qr(columns[:, None] * self._svds(columns), mode="economic")[0]
+        images = np.column_stack([rows.forward(z.copy()) for z in basis.T])
+        _, values, right = la.svd(images, full_matrices=False)
+        return values[::-1], basis @ right[-1].conj()
+
+    def _svds(self, columns: Array) -> Array:
+        """The two smallest right singular vectors of C · diag(columns)."""
+        primme = import_extra("primme", "primme", 'method="primme"')
+        rows = self.rows
+        size, height = rows.n + 1, max(rows.m, rows.n + 1)  # a row of zeros makes a square A's σ = 0 visible
+        callbacks = _Callbacks(rows.dtype)
+        forward = callbacks.wrap(lambda z: np.append(rows.forward(columns * z), np.zeros(height - rows.m)), height)
+        backward = callbacks.wrap(lambda u: columns * rows.backward(u[: rows.m]), size)
+        settings: dict[str, Any] = {}
+        if rows.given is not None:
+            solve, last = rows.given.at(0.0), 1 / ((columns[-1] * rows.b_norm) ** 2 + rows.norm**2)
+            apply = callbacks.wrap(lambda f: np.append(solve(f[:-1]), last * f[-1]), size)
+            settings["precAHA"] = LinearOperator((size, size), matvec=apply, matmat=apply, dtype=rows.dtype)
+        if size <= SMALL and (size + height) * size * rows.dtype.itemsize <= rows.options.max_memory:
+            settings["ncv"] = size  # restarts stall on a graded spectrum
+        try:
+            _, values, right = primme.svds(
+                LinearOperator((height, size), forward, backward, forward, rows.dtype, backward),
+                k=min(2, rows.n),
+                which="SM",
+                maxBlockSize=min(2, rows.n),  # or it takes two close values for one
+                tol=_TOLERANCE * rows.eps,
+                maxMatvecs=2**31 - 1,  # the budget stops it
+                method=b"primme_svds_normalequations",
+                methodStage1=b"PRIMME_DEFAULT_MIN_MATVECS",  # the default chooses by timings
+                **settings,
+            )
+        except (primme.PrimmeSvdsError, SystemError) as error:
+            raise callbacks.error or _missed(f"failed ({error})") from None
+        if len(values) == 0 or not np.isfinite(right).all():
+            raise _missed("did not converge")
+        return right.conj().T
+
+
+class _Callbacks:
+    """Maps of vectors as PRIMME wants them, with their exceptions kept from being wrapped or lost."""
+
+    def __init__(self, dtype: Any) -> None:
+        self._dtype = dtype
+        self.error: BaseException | None = None
+
+    def wrap(self, apply: LinearMap, height: int) -> LinearMap:
+        def on_block(block: Array) -> Array:
+            columns = np.asarray(block).reshape(len(block), -1).T
+            result = np.empty((height, len(columns)), self._dtype, order="F")  # PRIMME reads this unchecked
+            try:
+                for j, column in enumerate(columns):
+                    result[:, j] = apply(np.ascontiguousarray(column))
+            except BaseException as error:
+                self.error = error
+                raise RuntimeError from error
+            return result
+
+        return on_block
+
+
+def _missed(what: str) -> ConvergenceError:
+    return ConvergenceError(f'PRIMME {what}. Try method="auto", or pass a preconditioner.')

@@ -1,0 +1,29 @@
+"""From whatever a user passes as a matrix to an operator."""
+
+from typing import Any
+
+import scipy.sparse as sp
+
+from .._checks import as_numbers
+from .._errors import InputError
+from .base import Operator
+from .dense import Dense
+from .opaque import Opaque
+from .sparse import Sparse, as_csr
+
+
+def as_operator(value: Any, name: str) -> Operator:
+    """An array, a sparse matrix or anything with `shape` and `matvec`, as an operator."""
+    if isinstance(value, Operator):
+        return value
+    if sp.issparse(value):
+        return Sparse(as_csr(value, name))
+    if hasattr(value, "matvec"):
+        return Opaque(value, name)
+    if callable(value):
+        raise InputError(f"{name} is a function. Wrap it in a scipy.sparse.linalg.LinearOperator with its shape.")
+    matrix = as_numbers(value, name)
+    if matrix.ndim != 2:
+        hint = f" For a single column, pass {name}[:, None]." if matrix.ndim == 1 else ""
+        raise InputError(f"{name} must have two dimensions, not the shape {matrix.shape}.{hint}")
+    return Dense(matrix)

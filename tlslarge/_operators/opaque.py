@@ -1,0 +1,111 @@
+"""A user's operator, known only by its products, behind checks and copies.
+
+It may return a column, the same buffer every time or its own input, and it may overwrite that input.
+"""
+
+import copy
+import traceback
+from typing import Any
+
+import numpy as np
+
+from .._checks import as_integer, as_numbers
+from .._errors import InputError
+from .._kernels.vectors import dot, safe_norm
+from .._random import random_unit
+from .._shifted.base import by_parts
+from .._types import EPS, Array
+from .base import Operator
+
+_SINGLE = float(np.finfo(np.float32).eps)
+# A discrepancy above this many rounding errors is a fault.
+_FAULT = 1e3
+
+
+class Opaque(Operator):
+    """From anything with `shape` and `matvec`; `rmatvec` is needed only when it is used."""
+
+    frobenius_norm = None
+
+    def __init__(self, source: Any, name: str) -> None:
+        shape = getattr(source, "shape", None)
+        if not isinstance(shape, tuple | list) or len(shape) != 2:
+            raise InputError(f"{name} has matvec, but its shape is {shape!r} and not a pair (m, n).")
+        super().__init__(np.float64, tuple(as_integer(size, f"A size of {name}", 0) for size in shape))
+        self._source, self._name, self._factor = source, name, 1.0
+        if np.dtype(getattr(source, "dtype", None)).kind == "c":
+            self.dtype = np.dtype(np.complex128)
+
+    @property
+    def _work(self) -> float:
+        return 10.0 * sum(self.shape) + 1e4
+
+    def _forward(self, v: Array) -> Array:
+        return by_parts(lambda part: self._call("matvec", part, self.shape[0]), self.dtype)(v)
+
+    def _backward(self, u: Array) -> Array:
+        return by_parts(lambda part: self._call("rmatvec", part, self.shape[1]), self.dtype)(u)
+
+    def _scaled(self, factor: float) -> "Opaque":
+        scaled = copy.copy(self)
+        scaled._factor *= factor
+        return scaled
+
+    def _call(self, method: str, vector: Array, size: int) -> Array:
+        name = f"{self._name}.{method}"
+        missing = f"{name} is missing. Give the operator an rmatvec that multiplies by its conjugate transpose."
+        if not callable(getattr(self._source, method, None)):
+            raise InputError(missing)
+        try:
+            output = getattr(self._source, method)(vector.copy())
+        except (NotImplementedError, ValueError, AttributeError, TypeError) as error:
+            if not _raised_by_base_class(error):
+                raise
+            raise InputError(f"{name} failed: {error}" if isinstance(error, ValueError) else missing) from error
+        if getattr(output, "dtype", None) in (np.float32, np.complex64):
+            self._precision = max(self._precision, _SINGLE)
+        result = as_numbers(output, f"The output of {name}")
+        if result.size != size:
+            raise InputError(f"{name} returned {result.size} entries, where the shape {self.shape} needs {size}.")
+        if result.dtype.kind == "c":
+            self.dtype = result.dtype
+        return np.multiply(result, self._factor, dtype=np.result_type(result, vector), order="C").reshape(-1)
+
+    def examine(self, rng: np.random.Generator) -> int:
+        """Check that the operator is linear and its adjoint right, and learn its dtype and precision.
+
+        Returns the number of products taken.
+        """
+        m, n = self.shape
+        v = random_unit(rng, n, self.dtype)
+        image = self._forward(v)  # from here on the dtype is known
+        other, u = random_unit(rng, n, self.dtype), random_unit(rng, m, self.dtype)
+        weight = -1.7 + 0.6j if self.dtype.kind == "c" else -1.7
+        images = [image, self._forward(other), self._forward(v + weight * other)]
+        back = self._backward(u)
+        size = max(*map(safe_norm, images), safe_norm(back) * np.sqrt(m / n))
+        if size == 0:
+            return 4
+        scatter = safe_norm(images[2] - images[0] - weight * images[1]) / size
+        if scatter > _FAULT * _SINGLE:
+            raise InputError(
+                f"{self._name}.matvec is not linear: A(v + c·w) misses Av + c·Aw by {scatter:.1e} of its size. "
+                "Remove any offset, clipping or change of state from it."
+            )
+        if scatter > _FAULT * EPS:
+            self._precision = max(self._precision, scatter)
+        # Against a random unit vector an error shows with a √m-th of its norm.
+        mismatch = abs(dot(u, images[1]) - dot(back, other)) * np.sqrt(m) / size
+        if mismatch > _FAULT * self._precision:
+            raise InputError(
+                f"{self._name}.rmatvec is not the adjoint of matvec: uᴴ(Av) and (Aᴴu)ᴴv differ by {mismatch:.1e} "
+                "of their size. It must multiply by the conjugate transpose, with the same boundary conditions."
+            )
+        self._precision = max(self._precision, scatter / 8, mismatch / 32)
+        return 4
+
+
+def _raised_by_base_class(error: Exception) -> bool:
+    """Whether SciPy's or PyLops's LinearOperator objected, and not the user's own code."""
+    *_, (frame, _) = traceback.walk_tb(error.__traceback__)
+    return frame.f_globals.get("__name__") in ("scipy.sparse.linalg._interface", "pylops.linearoperator")

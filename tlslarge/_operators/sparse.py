@@ -1,0 +1,142 @@
+"""A SciPy sparse matrix as an operator with threaded products."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._checks import as_numbers
+from .._errors import InputError
+from .._kernels import sparse as kernels
+from .._kernels.runtime import pieces, spread
+from .._kernels.vectors import combine, safe_norm
+from .._shifted import banded
+from .._shifted.base import Shifted
+from .._shifted.diagonal import Diagonal
+from .._shifted.sparse import sparse_cholesky
+from .._types import Array
+from .base import Operator, Structure
+
+# Up to this width a banded factor is cheaper than a general sparse one, however empty the band is.
+_NARROW = 64
+
+
+class Sparse(Operator):
+    """From a CSR array in canonical form, which it shares and never changes."""
+
+    def __init__(self, matrix: sp.csr_array) -> None:
+        super().__init__(matrix.dtype, matrix.shape)
+        self._matrix = matrix
+        unsigned = f"u{matrix.indices.itemsize}"
+        self._arrays = (matrix.indptr.view(unsigned), matrix.indices.view(unsigned), matrix.data)
+        # Each thread adds into an n-vector of its own, which must be worth its clearing and summing.
+        count = max(1, min(pieces(2 * self._work), matrix.nnz // (2 * matrix.shape[1])))
+        cuts = np.searchsorted(matrix.indptr, np.arange(count) * (matrix.nnz / count))
+        self._cuts = [*cuts.tolist(), matrix.shape[0]]
+
+    @property
+    def _work(self) -> float:
+        return 0.7 * self._matrix.nnz + self.shape[0]
+
+    @cached_property
+    def frobenius_norm(self) -> float:
+        return safe_norm(self._matrix.data)
+
+    def toarray(self) -> Array:
+        return self._matrix.toarray()
+
+    def _forward(self, v: Array) -> Array:
+        u = np.empty(self.shape[0], v.dtype)
+        spread(lambda i: kernels.gather(*self._rows(i), v, u), len(self._cuts) - 1)
+        return u
+
+    def _backward(self, u: Array) -> Array:
+        return self._accumulate(kernels.scatter, u)[1]
+
+    def _sweep(self, v: Array, keep: float, u: Array) -> tuple[float, Array]:
+        squares, w = self._accumulate(kernels.sweep, v, keep, u)
+        return sum(squares), w
+
+    def _accumulate(self, kernel: Callable[..., Any], *args: Any) -> tuple[list[Any], Array]:
+        def task(i: int) -> tuple[Any, Array]:
+            w = np.zeros(self.shape[1], args[0].dtype)
+            return kernel(*self._rows(i), *args, w), w
+
+        results = spread(task, len(self._cuts) - 1)
+        for _, part in results[1:]:
+            combine(1, part, 1, results[0][1])
+        return [value for value, _ in results], results[0][1]
+
+    def _rows(self, piece: int) -> tuple[int, int, Array, Array, Array]:
+        return (self._cuts[piece], self._cuts[piece + 1], *self._arrays)
+
+    def _scaled(self, factor: float) -> "Sparse":
+        return _with_entries(self._matrix, factor * self._matrix.data)
+
+    def _shifted(self) -> Shifted:
+        matrix, n = self._matrix, self.shape[1]
+        lengths = np.diff(matrix.indptr)
+        firsts, lasts = matrix.indptr[:-1][lengths > 0], matrix.indptr[1:][lengths > 0] - 1
+        width = int((matrix.indices[lasts] - matrix.indices[firsts]).max(initial=0))
+        filled = width <= 2 * lengths.max() and 4 * width <= n
+        if (width <= _NARROW or filled) and (width + 1) * n <= banded.MAX_ENTRIES:
+            return banded.Banded(n, width, lambda: self._gram_bands(width))
+        return sparse_cholesky(matrix) or Diagonal(np.bincount(matrix.indices, np.abs(matrix.data) ** 2, n))
+
+    def _gram_bands(self, width: int) -> Array:
+        bands = np.zeros((self.shape[1], width + 1), self.dtype)
+        kernels.gram_bands(*self._arrays, bands)
+        return bands.T
+
+    def _structure(self) -> Structure:
+        return _StoredEntries(self._matrix)
+
+
+class _StoredEntries(Structure):
+    def __init__(self, matrix: sp.csr_array) -> None:
+        self.size, self._matrix = matrix.nnz, matrix
+
+    def operator(self, theta: Array) -> Operator:
+        return _with_entries(self._matrix, theta)
+
+    def gradient(self, u: Array, v: Array) -> Array:
+        return np.repeat(u, np.diff(self._matrix.indptr)) * v.conj()[self._matrix.indices]
+
+    def whiten(self, theta: Array) -> Array:
+        return theta
+
+    def levels(self, columns: Array) -> Array:
+        return columns[self._matrix.indices]
+
+
+def _with_entries(matrix: sp.csr_array, entries: Array) -> Sparse:
+    return Sparse(sp.csr_array((entries, matrix.indices, matrix.indptr), shape=matrix.shape))
+
+
+def as_csr(matrix: Any, name: str) -> sp.csr_array:
+    """Any sparse format as a checked, canonical CSR array. Its arrays are shared where they need no change.
+
+    SciPy's `astype` and `sum_duplicates` sort their argument in place, so they see only copies.
+    """
+    if matrix.ndim != 2:
+        raise InputError(f"{name} must have two dimensions, not the shape {matrix.shape}.")
+    source = matrix if matrix.format == "csr" else matrix.tocoo()
+    entries = np.ascontiguousarray(as_numbers(source.data, f"The list of stored entries of {name}"))
+    try:
+        if source.format == "csr":
+            csr = sp.csr_array((entries, source.indices, source.indptr), shape=source.shape)
+            csr.check_format(full_check=True)
+        else:
+            csr = sp.csr_array((entries, (source.row, source.col)), shape=source.shape)
+    except ValueError as error:
+        raise InputError(f"The indices of {name} are corrupt: {error}. Build the matrix anew.") from error
+    if not csr.has_canonical_format:
+        csr = csr.copy()
+        csr.sum_duplicates()
+    if matrix.dtype == bool:
+        csr.data = np.sign(csr.data)  # True twice is True
+    index = np.int32 if max(csr.nnz, *csr.shape) < 2**31 else np.int64
+    csr.indices, csr.indptr = np.ascontiguousarray(csr.indices, index), np.ascontiguousarray(csr.indptr, index)
+    return csr

@@ -1,0 +1,58 @@
+"""The options that every entry point shares, checked."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from ._checks import as_integer, as_nonnegative
+from ._errors import InputError
+from ._random import Streams
+from ._results import Step
+
+METHODS = ("auto", "lanczos", "shift-invert", "primme", "dense")
+DEFAULT_MEMORY = 2**29
+
+
+@dataclass(frozen=True)
+class Options:
+    method: str
+    rtol: float
+    preconditioner: Any
+    frobenius_norm: float | None
+    max_products: int | None
+    max_memory: int
+    streams: Streams
+    progress: bool | Callable[[Step], object]
+
+
+def check_options(
+    method: Any,
+    rtol: Any,
+    preconditioner: Any,
+    frobenius_norm: Any,
+    max_products: Any,
+    max_memory: Any,
+    rng: Any,
+    progress: Any,
+) -> Options:
+    if not isinstance(method, str) or method not in METHODS:
+        raise InputError(f"method must be one of {', '.join(METHODS)}, not {method!r}.")
+    if not 0 < as_nonnegative(rtol, "rtol") < 1:
+        raise InputError(f"rtol must lie strictly between 0 and 1, not at {rtol!r}.")
+    if not callable(progress) and progress not in (True, False, None):
+        raise InputError(f"progress must be True, False or a callable, not {progress!r}.")
+    return Options(
+        method,
+        float(rtol),
+        preconditioner,
+        None if frobenius_norm is None else as_nonnegative(frobenius_norm, "frobenius_norm"),
+        None if max_products is None else as_integer(max_products, "max_products"),
+        DEFAULT_MEMORY if max_memory is None else as_integer(max_memory, "max_memory", 0),
+        Streams(rng),
+        progress if callable(progress) else bool(progress),
+    )
+
+
+def default_products(m: int, n: int) -> int:
+    """Enough for any problem that converges well, and spent within minutes on one that cannot."""
+    return min(max(2 * 10**10 // (m + n), 20_000), 500_000)

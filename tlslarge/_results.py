@@ -1,0 +1,153 @@
+"""What `condition` returns: frozen records that print, pickle and turn into JSON."""
+
+import dataclasses
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ._types import Array
+
+# The report's closing sentence asks what survives one of these relative errors in the data.
+_DATA_ERRORS = (1e-4, 1e-8, 1e-12, 1e-16)
+
+
+@dataclass(frozen=True)
+class PaperBounds:
+    """The four bounds of Jia and Li on κ. `lower1` is None when n = 1, and `upper2` when α > 1/2."""
+
+    lower1: float | None
+    lower2: float
+    upper1: float
+    upper2: float | None
+
+
+@dataclass(frozen=True)
+class Bounds(PaperBounds):
+    """The enclosure lower ≤ κ ≤ upper, which fails with probability at most 1e-6, and the paper's bounds."""
+
+    lower: float
+    upper: float
+
+    def _times(self, factor: float) -> "Bounds":
+        return Bounds(*(None if v is None else v * factor for v in dataclasses.astuple(self)))  # type: ignore[arg-type]
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """The small end of the two spectra.
+
+    Attributes
+    ----------
+    ab_min, ab_next
+        σₙ₊₁ and σₙ, the two smallest singular values of [A b].
+    a_min, a_next
+        σ̂ₙ and σ̂ₙ₋₁, those of A. `a_next` is None when n = 1.
+    gap, sqrt_gap
+        δ = σ̂ₙ² - σₙ₊₁², found without that subtraction, and its root, which does not overflow with it.
+    alpha
+        1 / sqrt(1 + ‖x‖²).
+    """
+
+    ab_min: float
+    ab_next: float
+    a_min: float
+    a_next: float | None
+    gap: float
+    sqrt_gap: float
+    alpha: float
+
+
+@dataclass(frozen=True)
+class Step:
+    """One entry of the history: the stage of the run, the products so far, and the bounds on κ by then."""
+
+    stage: str
+    products: int
+    lower: float
+    upper: float
+
+
+@dataclass(frozen=True)
+class Stats:
+    """What ran and what it cost. A product is A or Aᴴ times one vector."""
+
+    method: str
+    products: int
+    seconds: float
+    history: tuple[Step, ...] = field(repr=False)
+    norm_estimated: bool
+
+    def __str__(self) -> str:
+        return f"{self.method}, {self.products:,} products, {self.seconds:.2f} s"
+
+
+@dataclass(frozen=True, eq=False)
+class Condition:
+    """The solution x of a TLS problem, with its absolute and relative condition numbers and their bounds."""
+
+    x: Array
+    kappa: float
+    kappa_rel: float
+    bounds: Bounds
+    bounds_rel: Bounds
+    spectrum: Spectrum
+    stats: Stats
+
+    def to_dict(self) -> dict[str, Any]:
+        """Every field but x, ready for JSON, with None for a figure that is missing or infinite."""
+        return {name: jsonable(value) for name, value in vars(self).items() if name != "x"}
+
+    def __str__(self) -> str:
+        s = self.spectrum
+
+        def row(label: str, *values: float | None) -> str:
+            return f"  {label:<20}" + "".join(f"{'-' if v is None else f'{v:.5g}':>13}" for v in values)
+
+        bounds = {"lower": "enclosure, lower", "upper": "enclosure, upper"}
+        bounds |= {name: f"Jia-Li {name}" for name in ("lower1", "lower2", "upper1", "upper2")}
+        lines = [
+            f"Total least squares, {count(self.x.size, 'unknown')} ({self.stats})",
+            f"{'absolute':>35}{'relative':>13}",
+            row("condition number", self.kappa, self.kappa_rel),
+            *(row(v, getattr(self.bounds, k), getattr(self.bounds_rel, k)) for k, v in bounds.items()),
+            f"{'smallest':>35}{'next':>13}",
+            row("sing. values [A b]", s.ab_min, s.ab_next),
+            row("sing. values A", s.a_min, s.a_next),
+            f"  gap {s.gap:.5g}, alpha {s.alpha:.5g}",
+        ]
+        if self.stats.norm_estimated:
+            lines.append("The relative figures rest on an estimate of the Frobenius norm of A.")
+        return "\n".join([*lines, self._verdict()])
+
+    def _verdict(self) -> str:
+        if not self.x.any():
+            return f"x is zero, so it has no digits to lose: it moves by {self.kappa:.3g} times an error in the data."
+        if math.isinf(self.bounds_rel.upper):
+            return "There is no upper bound yet, so no digit of x is known to survive an error in the data."
+        lost = math.log10(self.bounds_rel.upper)
+        error = next((e for e in _DATA_ERRORS if -math.log10(e) - lost >= 2), _DATA_ERRORS[-1])
+        digits = math.floor(-math.log10(error) - lost)
+        survive = f"at least {count(digits, 'digit')}" if digits > 0 else "perhaps no digit"
+        return f"A relative error of {error:.0e} in the data leaves {survive} of x correct."
+
+
+def count(number: int, noun: str) -> str:
+    """'1 digit', '2,000 digits'."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def jsonable(value: Any) -> Any:
+    """`value` in the types of strict JSON. A complex array becomes {"real": …, "imag": …}."""
+    if dataclasses.is_dataclass(value):
+        return {name: jsonable(item) for name, item in vars(value).items()}
+    if isinstance(value, np.ndarray):
+        if value.dtype.kind == "c":
+            return {"real": jsonable(value.real), "imag": jsonable(value.imag)}
+        return value.tolist() if np.isfinite(value).all() else jsonable(value.tolist())
+    if isinstance(value, tuple | list):
+        return [jsonable(item) for item in value]
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
+    return value
