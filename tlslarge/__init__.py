@@ -1,7 +1,33 @@
 """Large total least squares problems, solved with an enclosure of their condition number."""
 
-from . import bounds, gallery
+from . import bounds, dense, gallery, plot
 from ._condition import condition
+from ._deblur import deblur
 from ._errors import ConvergenceError, InputError, NongenericError, TLSError
+from ._files import load
+from ._fits.tikhonov import Tikhonov
+from ._operators.convolution import Convolution
 from ._operators.hankel import Hankel
 from ._operators.toeplitz import Toeplitz
+from ._sensitivity import sensitivity
+from ._solve import solve
+
+__all__ = [
+    "ConvergenceError",
+    "Convolution",
+    "Hankel",
+    "InputError",
+    "NongenericError",
+    "TLSError",
+    "Tikhonov",
+    "Toeplitz",
+    "bounds",
+    "condition",
+    "deblur",
+    "dense",
+    "gallery",
+    "load",
+    "plot",
+    "sensitivity",
+    "solve",
+]

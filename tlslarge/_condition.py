@@ -8,12 +8,12 @@ from ._errors import ConvergenceError
 from ._krylov.point import Enclosure, rounding_limit
 from ._methods.choice import Choice
 from ._monitor import Monitor
-from ._options import Options, check_options
+from ._options import Options
 from ._results import Bounds, Condition, Spectrum, Stats, Step
 from ._rows.frobenius import estimate_frobenius
 from ._rows.rows import Rows
 from ._rows.share import Team
-from ._rows.teams import gather_team
+from ._rows.teams import gather
 from ._secular import paper_bounds
 
 
@@ -83,9 +83,8 @@ def condition(
     >>> result.bounds.lower <= (1001 / 1000) ** 0.5 <= result.bounds.upper
     True
     """
-    team = gather_team(A, b, comm)
     given = (method, rtol, preconditioner, frobenius_norm, max_products, max_memory, rng, progress)
-    options = team.local(lambda: check_options(*given))
+    team, options = gather(A, b, comm, given)
     return team.lead(lambda: _condition(team, options))
 
 

@@ -30,7 +30,7 @@ def next_gap(space: Space, probe: Run[Any], enclosure: Enclosure) -> float:
     y = point.direction()
     if rows.normal(y)[0] - point.sigma**2 > near:
         y = _lowest_vector(space, near)
-    run, node, tolerance = space.on_a("complement", y), min(second, 1e300), rtol / 100
+    run, node, tolerance = space.on_a("complement", y), 1e4 * rows.n * rows.norm**2, rtol / 100
     while True:
         run.recurrence.advance(run.recurrence.stride(2e5 + 1e3 * run.recurrence.steps))
         node = run.node(node, tolerance)

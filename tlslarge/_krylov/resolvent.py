@@ -3,6 +3,7 @@
 (CᴴC - τI)⁻¹ = diag(S⁻¹, 0) + w wᴴ / pivot,        w = (S⁻¹Aᴴb, -1),        pivot = ‖Cw‖² - τ ‖w‖².
 """
 
+import copy
 import math
 from typing import Protocol
 
@@ -61,6 +62,18 @@ class NormalEquations:
             rows = self._rows
             self.cg(random_unit(rows.options.streams("definite"), rows.n, rows.dtype), self.certain)
 
+    def lowest(self) -> float:
+        """An estimate from above of the smallest eigenvalue, by inverse iteration, which certifies S as well."""
+        rows = self._rows
+        y = self.cg(random_unit(rows.options.streams("definite"), rows.n, rows.dtype), self.certain)
+        return 1 / norm(self.cg(y / norm(y), 1e-3))
+
+    def of(self, rows: Rows) -> "NormalEquations":
+        """The same S, for the same A with another b."""
+        other = copy.copy(self)
+        other._rows = rows
+        return other
+
     def fit(self, guess: Array | None = None, accuracy: float = 1e-8, lowest: float = 0.0) -> tuple[Array, float]:
         """x = S⁻¹Aᴴb, to that relative accuracy or as far as rounding allows, and ‖Ax - b‖².
 
@@ -74,9 +87,10 @@ class NormalEquations:
         for _ in range(_MAX_PASSES):
             square, gradient, _ = rows.start("scratch", x, -1.0)
             size = norm(gradient := _shifted(gradient, x, self._shift, self._regularize))
-            if size <= per_unit * norm(x):
+            target = per_unit * (norm(x) or size / rows.norm**2)
+            if size <= target:
                 return x, square
-            reduction = per_unit * norm(x) / size
+            reduction = target / size
             x = x - self.cg(gradient, max(reduction, _PASS))
             if reduction >= _PASS:
                 break

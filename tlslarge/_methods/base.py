@@ -2,6 +2,8 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cached_property
 from typing import Any
 
 from .._errors import ConvergenceError
@@ -25,8 +27,7 @@ class Method(ABC):
     def __init__(self, rows: Rows, monitor: Monitor) -> None:
         self.rows, self.monitor = rows, monitor
         self.best: Enclosure | None = None
-        self.watch: Callable[[float], None] = lambda forecast: None
-        """Gets forecasts of the nanoseconds still needed, and may raise an exception to end the run."""
+        self._watch: Callable[[float], None] | None = None
 
     @abstractmethod
     def _enclosures(self, goal: Goal) -> Iterator[Enclosure]:
@@ -40,15 +41,20 @@ class Method(ABC):
     def inverse(self, point: Point) -> Inverse:
         """M⁺, with whatever factorization the run has made."""
 
-    def run(self, goal: Goal) -> Enclosure:
-        for enclosure in self._enclosures(goal):
-            self.best = enclosure
-            self.record("enclose")
+    def run(self, goal: Goal, watch: Callable[[float], None] | None = None) -> Enclosure:
+        """`watch` gets forecasts of the nanoseconds needed, and may raise an exception to end the run."""
+        self._watch = watch
+        try:
+            for enclosure in self._enclosures(goal):
+                self.best = enclosure
+                self.record("enclose")
+        finally:
+            self._watch = None
         return enclosure
 
     def record(self, stage: str) -> None:
-        best, scale = self.best, self.rows.scale
-        bounds = () if best is None else (best.lower * scale, best.upper * scale)
+        best, scale = self.best, self.rows.to_user
+        bounds = () if best is None or scale == 0 else (best.lower * scale, best.upper * scale)
         self.monitor.record(stage, self.rows.budget.spent, *bounds)
 
 
@@ -56,30 +62,35 @@ class Iterative(Method):
     """A method that finds a point in its own way, and encloses κ by a measure and a probe."""
 
     resolvent: Resolvent | None = None
-    _space: Space
-    _probe: Run[Any]
 
     @abstractmethod
     def _solve(self) -> Space:
         """Find x and σ, and the space in which to enclose κ."""
 
+    @cached_property
+    def _runs(self) -> tuple[Space, Run[Any], Run[Any]]:
+        """The space, the measure and the probe. A later, stricter goal takes them up where they stopped."""
+        space = self._solve()
+        return space, space.measure(), space.probe()
+
     def _enclosures(self, goal: Goal) -> Iterator[Enclosure]:
-        self._space = space = self._solve()
-        self._probe = space.probe()
-        try:
-            yield from enclose(space, space.measure(), self._probe, goal)
-        except Indefinite:
-            raise _too_ill_conditioned() from None
+        with _squaring():
+            yield from enclose(*self._runs, goal)
 
     def next_gap(self, enclosure: Enclosure) -> float:
-        try:
-            return next_gap(self._space, self._probe, enclosure)
-        except Indefinite:
-            raise _too_ill_conditioned() from None
+        space, _, probe = self._runs
+        with _squaring():
+            return next_gap(space, probe, enclosure)
 
     def inverse(self, point: Point) -> Inverse:
         return pseudoinverse(self.rows, point.v(), point.sigma**2, self.resolvent)
 
 
-def _too_ill_conditioned() -> ConvergenceError:
-    return ConvergenceError('Rounding has made the shifted AᴴA indefinite. Try method="lanczos", which never squares A.')
+@contextmanager
+def _squaring() -> Iterator[None]:
+    try:
+        yield
+    except Indefinite:
+        raise ConvergenceError(
+            'Rounding has made the shifted AᴴA indefinite. Try method="lanczos", which never squares A.'
+        ) from None

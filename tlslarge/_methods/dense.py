@@ -23,7 +23,15 @@ _LOPSIDED = 1e6
 class DenseMethod(Method):
     name = "dense"
 
+    vectors: Array
+    """The right singular vectors of [A b] but the last, as columns."""
+    nodes: Array
+    weights: Array
+
     def _enclosures(self, goal: Goal) -> Iterator[Enclosure]:
+        yield self.best or self._enclosure()
+
+    def _enclosure(self) -> Enclosure:
         rows = self.rows
         try:
             matrix = np.roll(rows.toarray(), 1, axis=1)
@@ -39,7 +47,7 @@ class DenseMethod(Method):
         except MemoryError:
             raise InputError(f'A dense {rows.m} x {rows.n} matrix does not fit in memory. Use method="auto".') from None
         require_generic(rows, point, high)
-        yield Enclosure(point, high, high, error)
+        return Enclosure(point, high, high, error)
 
     def _decompose(self, matrix: Array, driver: str) -> tuple[Point, Edge]:
         """The SVD of [b A], or of its triangular factor."""
@@ -47,23 +55,23 @@ class DenseMethod(Method):
         _, values, right = la.svd(matrix, lapack_driver=driver, check_finite=False)
         values = np.append(values, [0.0] * (rows.m == rows.n))
         right = np.roll(right.conj().T, -1, axis=0)
-        self._vectors, sigma = right[:, :-1], float(values[-1])
-        self._nodes = (values[:-1] - sigma) * (values[:-1] + sigma)
+        self.vectors, sigma = right[:, :-1], float(values[-1])
+        self.nodes = (values[:-1] - sigma) * (values[:-1] + sigma)
         rows.norm = max(rows.norm, float(values[1]))
         point = Point.of(right[:, -1], sigma)
-        if self._nodes[-1] > rows.rounding * (sigma + rows.rounding):
+        if self.nodes[-1] > rows.rounding * (sigma + rows.rounding):
             point = polish(rows, point.v(), lambda v, shift: self.inverse(point))
         # Under a long b the last entries are tiny, and the last row of CᴴC v = σ² v has them to more digits.
-        last, small = self._vectors[-1].copy(), values[:-1] < rows.b_norm / 2
+        last, small = self.vectors[-1], values[:-1] < rows.b_norm / 2
         distance = (values[:-1][small] - rows.b_norm) * (values[:-1][small] + rows.b_norm)
-        last[small] = rows.correlation.conj() @ self._vectors[:-1, small] / distance
+        last[small] = rows.correlation.conj() @ self.vectors[:-1, small] / distance
         weights = np.abs(last) ** 2
-        self._weights = weights / weights.sum() if weights.any() else weights
-        return point, edge(discrete(self._nodes, self._weights), point.sigma, point.x_norm, float(self._nodes[-1]))
+        self.weights = weights / weights.sum() if weights.any() else weights
+        return point, edge(discrete(self.nodes, self.weights), point.sigma, point.x_norm, float(self.nodes[-1]))
 
     def next_gap(self, enclosure: Enclosure) -> float:
         """The root of the gap's secular equation between the two lowest nodes, or one of them."""
-        nodes, pull = self._nodes, enclosure.point.x_norm ** 2 * self._weights
+        nodes, pull = self.nodes, enclosure.point.x_norm ** 2 * self.weights
 
         def below(y: float) -> bool:
             return bool(y <= nodes[-1] or (y < nodes[-2] and (pull * y / (nodes - y)).sum() <= 1))
@@ -71,5 +79,5 @@ class DenseMethod(Method):
         return boundary(below, float(nodes[-2]))
 
     def inverse(self, point: Point) -> Inverse:
-        vectors, nodes = self._vectors, self._nodes
+        vectors, nodes = self.vectors, self.nodes
         return lambda f, tolerance: vectors @ ((f.conj() @ vectors).conj() / nodes)

@@ -18,7 +18,7 @@ from .._krylov.enclosure import Goal, allowance
 from .._krylov.golub_kahan import GolubKahan
 from .._krylov.point import Enclosure, Point
 from .._krylov.spaces import Direct, Space
-from .._rows.rows import OutOfProducts
+from .._rows.budget import OutOfProducts
 from .._secular import Edge, boundary, level_of
 from .._types import Array
 from .base import Iterative
@@ -64,18 +64,22 @@ class LanczosMethod(Iterative):
             near = error * rows.eps < _NEAR and not run.orthogonal
             stride = min(run.stride(5e4 + 600 * run.steps), 1 + run.steps // (100 if near else 8))
             self.record("solve")
-            self._forecast(self._smallest_of_a(run) ** 2 if run.steps > 1 else math.inf)
+            if self._watch and run.steps > 1:
+                self._watch(self._forecast(self._smallest_of_a(run) ** 2))
 
     def _enclosures(self, goal: Goal) -> Iterator[Enclosure]:
         for enclosure in super()._enclosures(goal):
             yield enclosure
-            if not goal(enclosure):
-                self._forecast(enclosure.high.node)
+            if self._watch and not goal(enclosure) and enclosure.width > 1 + enclosure.allowance:
+                self._watch(self._forecast(enclosure.high.node))
 
-    def _forecast(self, node: float) -> None:
+    def _forecast(self, node: float) -> float:
+        """Nanoseconds for the whole run, if this is the lowest node."""
         rows = self.rows
         steps = _STEPS_PER_CONDITION * rows.norm / math.sqrt(node) if node else math.inf
-        self.watch(rows.step_work * max(min(steps, 20 * rows.n), rows.budget.spent / 2))
+        # Three or four runs, each of which an orthogonal basis ends within n steps.
+        most = 4 * rows.n * (1 + 0.3 * rows.n**2 / rows.step_work)
+        return rows.step_work * max(min(steps, most), rows.budget.spent / 2)
 
     def _smallest_of_a(self, run: GolubKahan) -> float:
         """An upper bound on σ̂ₙ: the smallest singular value of B less the column of b."""

@@ -61,7 +61,7 @@ class Primme(Iterative):
         backward = callbacks.wrap(lambda u: columns * rows.backward(u[: rows.m]), size)
         settings: dict[str, Any] = {}
         if rows.given is not None:
-            solve, last = rows.given.at(0.0), 1 / ((columns[-1] * rows.b_norm) ** 2 + rows.norm**2)
+            solve, last = rows.given.at(0.0) or np.copy, 1 / ((columns[-1] * rows.b_norm) ** 2 + rows.norm**2)
             apply = callbacks.wrap(lambda f: np.append(solve(f[:-1]), last * f[-1]), size)
             settings["precAHA"] = LinearOperator((size, size), matvec=apply, matmat=apply, dtype=rows.dtype)
         if size <= SMALL and (size + height) * size * rows.dtype.itemsize <= rows.options.max_memory:
@@ -71,7 +71,6 @@ class Primme(Iterative):
                 LinearOperator((height, size), forward, backward, forward, rows.dtype, backward),
                 k=min(2, rows.n),
                 which="SM",
-                maxBlockSize=min(2, rows.n),  # or it takes two close values for one
                 tol=_TOLERANCE * rows.eps,
                 maxMatvecs=2**31 - 1,  # the budget stops it
                 method=b"primme_svds_normalequations",

@@ -9,7 +9,6 @@ import math
 
 import numpy as np
 
-from .._errors import ConvergenceError
 from .._kernels.vectors import norm
 from .._krylov.cg import Indefinite
 from .._krylov.deflated import polish, pseudoinverse
@@ -100,7 +99,5 @@ class ShiftInvert(Iterative):
                 return self.resolvent
             except Indefinite:
                 if distance >= 2 * safe:
-                    raise ConvergenceError(
-                        'Rounding makes the shifted AᴴA indefinite. Try method="lanczos", which never squares A.'
-                    ) from None
+                    raise
                 distance = max(1.5 * distance, min(8 * distance, math.sqrt(distance * safe)))

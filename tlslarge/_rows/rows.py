@@ -1,14 +1,12 @@
 """C = [A b] as the methods see it: through n-vectors and numbers, with every product counted."""
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from .._errors import ConvergenceError, InputError, NongenericError
+from .._errors import InputError, NongenericError
 from .._kernels.vectors import dot, norm
 from .._operators.convert import as_operator
 from .._options import Options, default_products
@@ -16,6 +14,7 @@ from .._random import random_unit
 from .._shifted.base import Shifted
 from .._shifted.given import Given
 from .._types import Array
+from .budget import Budget
 from .share import Share, Summary, Team
 
 # Data within this many powers of two of 1 are left as they are, which saves a copy of A.
@@ -24,52 +23,18 @@ _UNSCALED = 16
 _MAX_IMBALANCE = 1e100
 
 
-class OutOfProducts(ConvergenceError):
-    """The next product would exceed the budget."""
-
-
-class Budget:
-    """The products spent, and the limit on them."""
-
-    def __init__(self, limit: int, spent: int) -> None:
-        self.allowed, self.limit, self.spent = limit, limit, spent
-
-    def spend(self, products: int) -> None:
-        if self.spent + products > self.limit:
-            raise OutOfProducts(
-                f"No convergence within {self.allowed:,} products: the small singular values are clustered, or far "
-                "below the large ones. Pass A as a sparse matrix or as a Toeplitz, Hankel or Convolution operator, "
-                "so that its structure can be used; or pass a preconditioner, a larger max_products or a larger "
-                "rtol. An ill-posed problem needs solve(..., regularization=Tikhonov())."
-            )
-        self.spent += products
-
-    def renew(self) -> None:
-        """Allow as many products again."""
-        self.limit = self.spent + self.allowed
-
-    @contextmanager
-    def half(self) -> Iterator[None]:
-        """Hold back half of what is left."""
-        limit, self.limit = self.limit, (self.spent + self.limit) // 2
-        try:
-            yield
-        finally:
-            self.limit = limit
-
-
 class Rows:
     """The problem, times the power of two `scale` that brings A near 1.
 
     A recurrence keeps its m-vector u with the rows, under a name of its choice.
     """
 
-    def __init__(self, team: Team, options: Options) -> None:
+    def __init__(self, team: Team, options: Options, is_complex: bool = False) -> None:
         parts: list[Summary] = team.total(Share.summary, options.streams)
         self.team, self.options = team, options
         self.m, self.n = sum(part.shape[0] for part in parts), parts[0].shape[1]
         self._check_shape({part.shape[1] for part in parts})
-        self.dtype = np.dtype(complex if any(part.is_complex for part in parts) else float)
+        self.dtype = np.dtype(complex if is_complex or any(part.is_complex for part in parts) else float)
         self.eps = max(part.precision for part in parts)
         self.step_work = 2 * max(part.work for part in parts) + 2 * self.n + 2e4
         """Rough nanoseconds for one step of a recurrence."""
@@ -98,7 +63,9 @@ class Rows:
                 f"frobenius_norm is {options.frobenius_norm!r}, but a product shows that ‖A‖ is at least "
                 f"{self.norm / self.scale:.3g}. Correct it, or leave it out to have it estimated."
             )
-        self.given = self._given_preconditioner()
+        self.given: Shifted | None = self._given_preconditioner()
+        self.to_user = self.scale
+        """The factor that turns a κ of this problem into the user's; 0 if it is not the user's problem."""
 
     @property
     def rounding(self) -> float:

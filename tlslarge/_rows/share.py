@@ -32,7 +32,8 @@ class Summary(NamedTuple):
 class Share:
     """Some rows of A and b, and of the m-vectors that the iterations keep under a name."""
 
-    def __init__(self, A: Any, b: Any) -> None:
+    def __init__(self, A: Any, b: Any, rank: int = 0) -> None:
+        self.rank = rank
         self.operator = operator = as_operator(A, "A")
         m, n = operator.shape
         b = as_numbers(b, "b")
@@ -60,7 +61,7 @@ class Share:
         return [Summary(operator.shape, is_complex, *facts, products)]
 
     def prepare(self, dtype: Any, scale: float) -> None:
-        self.b = scale * self.b.astype(dtype, copy=False)
+        self.scale, self.b = scale, scale * self.b.astype(dtype, copy=False)
         if scale != 1:
             self.operator = self.operator._scaled(scale)
 
@@ -75,15 +76,11 @@ class Share:
         u = self.kept[name] = last * self.b
         return *self.sweep(name, v, 1.0), dot(self.b, u) if last else 0.0
 
-    def residual(self, x: Array) -> Array:
-        return self.operator._forward(x) - self.b if self.b.size else self.b
-
 
 class Team:
     """The processes that hold the rows. This one is a single process; `mpi.Ranks` is several."""
 
     size = 1
-    leads = True
 
     def __init__(self, A: Any, b: Any) -> None:
         self.share = Share(A, b)

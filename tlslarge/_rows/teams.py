@@ -1,13 +1,12 @@
-"""Which team holds the rows."""
+"""The first step of every entry point: check the arguments, on one process or on all."""
 
 from typing import Any
 
+from .._options import Options, check_options
+from .mpi import Ranks
 from .share import Team
 
 
-def gather_team(A: Any, b: Any, comm: Any) -> Team:
-    if comm is None:
-        return Team(A, b)
-    from .mpi import Ranks
-
-    return Ranks(A, b, comm)
+def gather(A: Any, b: Any, comm: Any, options: tuple[Any, ...]) -> tuple[Team, Options]:
+    team = Team(A, b) if comm is None else Ranks(A, b, comm)
+    return team, team.local(lambda: check_options(*options))

@@ -15,6 +15,8 @@ MAX_ENTRIES = 10**8
 
 # A factor with more than this share of a full triangle is a dense matrix in all but name.
 _MAX_DENSITY = 0.25
+# Up to this order, even a matrix that fills in is ordered in no time.
+_QUICK_ORDER = 1000
 # Pivots stay on the diagonal, so that the factorization is Cholesky's and their signs show definiteness.
 _SYMMETRIC: dict[str, Any] = {"diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True}}
 _ORDERING = "MMD_AT_PLUS_A"
@@ -53,7 +55,7 @@ def sparse_cholesky(matrix: sp.csr_array) -> SparseCholesky | None:
     """The solver for A = `matrix`, or None if AᴴA or its factor would fill in."""
     if np.square(np.diff(matrix.indptr), dtype=float).sum() > 4 * MAX_ENTRIES:
         return None
-    if _separator(matrix) ** 2 / 2 > _limit(matrix.shape[1]):
+    if matrix.shape[1] > _QUICK_ORDER and _separator(matrix) ** 2 / 2 > _limit(matrix.shape[1]):
         return None
     gram = sp.csc_array(matrix.conj().T @ matrix)
     counts = _counts(gram)

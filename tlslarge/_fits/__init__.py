@@ -1,0 +1,1 @@
+"""Solutions under noise levels and regularization, and their derivative."""

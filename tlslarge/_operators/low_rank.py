@@ -1,0 +1,44 @@
+"""A matrix of low rank, kept as its factors."""
+
+import math
+
+import numpy as np
+
+from .._types import Array
+from .base import Operator
+
+
+class LowRank(Operator):
+    """Σ leftₖ rightₖᴴ, from the rows of `left` and `right`."""
+
+    def __init__(self, left: Array, right: Array) -> None:
+        super().__init__(np.result_type(left, right), (left.shape[1], right.shape[1]))
+        self._left, self._right = left, right
+
+    @property
+    def _work(self) -> float:
+        return self._left.size + self._right.size
+
+    @property
+    def frobenius_norm(self) -> float:
+        if self._left.size == 0:
+            return 0.0
+        left, right = (np.linalg.qr(factor.T, mode="r") for factor in (self._left, self._right))
+        return math.hypot(*np.abs(left @ right.conj().T).ravel())
+
+    def toarray(self) -> Array:
+        return self._left.T @ self._right.conj()
+
+    def _forward(self, v: Array) -> Array:
+        return _product(self._left, self._right, v)
+
+    def _backward(self, u: Array) -> Array:
+        return _product(self._right, self._left, u)
+
+    def _scaled(self, factor: float) -> "LowRank":
+        return LowRank(factor * self._left, self._right)
+
+
+def _product(left: Array, right: Array, v: Array) -> Array:
+    """By einsum, which unlike BLAS leaves no threads spinning."""
+    return np.einsum("k,ki->i", np.einsum("kj,j->k", right.conj(), v), left)

@@ -1,0 +1,1 @@
+"""Figures of results. They need Matplotlib, the extra `plot`."""
