@@ -5,6 +5,7 @@ From the root of the checkout: python -m benchmarks.fuzz_readers [--seconds S] [
 
 import argparse
 import random
+import resource
 import sys
 import tempfile
 import time
@@ -39,6 +40,8 @@ def main() -> None:
     parser.add_argument("--seconds", type=float, default=120, help="for each format")
     parser.add_argument("--seed", type=int, default=1)
     options = parser.parse_args()
+    # A damaged size that happens to fit in memory would be granted, and fill the machine.
+    resource.setrlimit(resource.RLIMIT_DATA, (2 * 10**9, 2 * 10**9))
     folder = Path(tempfile.mkdtemp(prefix="fuzz-readers-"))
     sys.exit(sum(fuzz(name, options.seconds, options.seed, folder) for name in options.formats) > 0)
 

@@ -104,8 +104,18 @@ def _tabs_alone(sample: list[str]) -> bool:
     """Whether the tabs are more than padding beside commas or blanks."""
     if any(",\t" in line for line in sample):
         return False
-    cells = (cell for _, row in _rows(sample, "\t") for cell in row[:100] if " " in cell)
-    return not any(not is_number(cell) and all(map(is_number, cell.split())) for cell in cells)
+    spaced = [
+        [cell for cell in cells[:100] if " " in cell and all(map(is_number, cell.split()))]
+        for _, cells in _rows(sample, "\t")
+    ]
+    if not all(is_number(cell) for cells in spaced for cell in cells):
+        return False
+    if spaced and all(spaced) and len({len(line.split()) for line in sample}) == 1:
+        raise InputError(
+            f"{spaced[0][0]!r} may be one number or several, and no other row shows which. "
+            "Remove the spaces inside numbers, or separate all columns by tabs."
+        )
+    return True
 
 
 def _one_column(data: bytes, sample: list[str], request: Request) -> bool:

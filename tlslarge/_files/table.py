@@ -192,6 +192,6 @@ def _bad_cell(row: int, column: int, cell: str, mark: str = ".") -> InputError:
     else:
         cause = (
             f"{cell[:40]!r} is not a finite number. Correct it, or remove its row or column; "
-            "only one row of names, none of them a number, may precede the data"
+            "if it is part of a title or a second header, start its line with #"
         )
     return InputError(f"row {row}, column {column}: {cause}.")
