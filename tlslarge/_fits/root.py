@@ -29,7 +29,12 @@ _SAFE = 0.03
 
 
 def fit_by_root(
-    rows: Rows, levels: Array, unit: float, penalty: Penalty | None, monitor: Monitor, guess: Array | None = None
+    rows: Rows,
+    levels: Array,
+    unit: float,
+    penalty: Penalty | None,
+    monitor: Monitor,
+    guess: Array | None = None,
 ) -> Fit:
     squares = 1.0 if levels[:-1].min() == 1 else levels[:-1] ** 2
     try:
@@ -58,7 +63,7 @@ def fit_by_root(
             if abs(step) * norm(slope) <= _LAST_STEP * norm(x) or abs(step) <= blur:
                 break
         monitor.record("solve", rows.budget.spent)
-        if high - low <= 4 * rows.eps * high:
+        if low >= high * (1 - 4 * rows.eps):
             raise _no_solution(penalty)
         phi = phi + step if low < phi + step < high else (low + high) / 2
 

@@ -28,7 +28,15 @@ def scatter(first: int, last: int, starts: Array, columns: Array, values: Array,
 
 @ordered_kernel
 def sweep(
-    first: int, last: int, starts: Array, columns: Array, values: Array, v: Array, keep: float, u: Array, w: Array
+    first: int,
+    last: int,
+    starts: Array,
+    columns: Array,
+    values: Array,
+    v: Array,
+    keep: float,
+    u: Array,
+    w: Array,
 ) -> float:
     """On these rows set u to A v + keep · u, add their part of Aᴴu to w and return theirs of ‖u‖².
 

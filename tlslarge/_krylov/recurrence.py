@@ -14,13 +14,17 @@ SMALL = 400
 
 
 def deflate(w: Array, unit: Array) -> float:
-    """Remove from w its component along a unit vector, twice if that cancels. Returns ‖w‖²."""
-    for _ in range(2):
+    """Remove from w its component along a unit vector, and return ‖w‖².
+
+    What is left after cancellation is rounding noise, and is treated again. With regular data that noise can
+    lie along `unit` every time: then nothing else is there.
+    """
+    for _ in range(3):
         component = dot(unit, w)
         square = combine(-component, unit, 1, w)
         if square >= abs(component) ** 2:
-            break
-    return square
+            return square
+    return combine(0, unit, 0, w)
 
 
 def patience(dimension: int, step_work: float) -> int:
@@ -40,7 +44,14 @@ class Recurrence(ABC):
     """
 
     def __init__(
-        self, first: Array, deflated: Array | None, memory: int, step_work: float, *, keep: bool, orthogonal: bool
+        self,
+        first: Array,
+        deflated: Array | None,
+        memory: int,
+        step_work: float,
+        *,
+        keep: bool,
+        orthogonal: bool,
     ) -> None:
         self.dimension = first.size - (deflated is not None)
         self.is_complex, self.step_work = first.dtype.kind == "c", step_work
@@ -132,7 +143,9 @@ class Recurrence(ABC):
         span = self._span[: self._rank]
         for _ in range(3 if self._rank < w.size else 0):
             before, square = square, combine(-1, (span @ w.conj()).conj() @ span, 1, w)
-            if square > before / 2:  # Daniel, Gragg, Kaufman and Stewart: no cancellation, so no need to repeat
+            if (
+                square > before / 2
+            ):  # Daniel, Gragg, Kaufman and Stewart: no cancellation, so no need to repeat
                 return square
         return 0.0
 

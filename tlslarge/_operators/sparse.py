@@ -138,5 +138,8 @@ def as_csr(matrix: Any, name: str) -> sp.csr_array:
     if matrix.dtype == bool:
         csr.data = np.sign(csr.data)  # True twice is True
     index = np.int32 if max(csr.nnz, *csr.shape) < 2**31 else np.int64
-    csr.indices, csr.indptr = np.ascontiguousarray(csr.indices, index), np.ascontiguousarray(csr.indptr, index)
+    csr.indices, csr.indptr = (
+        np.ascontiguousarray(csr.indices, index),
+        np.ascontiguousarray(csr.indptr, index),
+    )
     return csr

@@ -17,20 +17,45 @@ from .share import Share, Team
 T = TypeVar("T")
 
 
-class Ranks(Team):
-    def __init__(self, A: Any, b: Any, comm: Any) -> None:
-        mpi = import_extra("mpi4py.MPI", "mpi", "comm")
-        if not isinstance(comm, mpi.Intracomm) or comm == mpi.COMM_NULL:
-            raise InputError(f"comm must be an mpi4py communicator such as MPI.COMM_WORLD, not {comm!r}.")
-        self._comm, self.size, self._rank = comm, comm.size, comm.rank
-        self._objects = import_extra("mpi4py.util.pkl5", "mpi", "comm").Intracomm(comm)  # sends arrays uncopied
+class Agreement:
+    """Makes an error on one rank an error on all, so that none is left waiting."""
+
+    def __init__(self, comm: Any) -> None:
+        self._comm, self._rank = comm, comm.rank
         self._own_error: BaseException | None = None
-        self.share = self.local(lambda: Share(A, b, comm.rank))
 
     def local(self, task: Callable[[], T]) -> T:
         value, errors = self._attempt(task)
         self._raise_first(self._comm.allreduce(errors))
         return value
+
+    def _attempt(self, task: Callable[[], Any]) -> tuple[Any, list[bytes]]:
+        try:
+            return task(), []
+        except BaseException as error:
+            if not any(note.startswith("Raised on MPI rank") for note in getattr(error, "__notes__", ())):
+                error.add_note(f"Raised on MPI rank {self._rank}.")
+            self._own_error = error
+            return None, [_portable(error)]
+
+    def _raise_first(self, errors: list[bytes]) -> None:
+        """A rank that failed raises its own exception, with its traceback; the others raise a copy of the first."""
+        own, self._own_error = self._own_error, None
+        if errors:
+            raise own or pickle.loads(errors[0])
+
+
+class Ranks(Agreement, Team):
+    def __init__(self, A: Any, b: Any, comm: Any) -> None:
+        mpi = import_extra("mpi4py.MPI", "mpi", "comm")
+        if not isinstance(comm, mpi.Intracomm) or comm == mpi.COMM_NULL:
+            raise InputError(f"comm must be an mpi4py communicator such as MPI.COMM_WORLD, not {comm!r}.")
+        Agreement.__init__(self, comm)
+        self.size = comm.size
+        self._objects = import_extra("mpi4py.util.pkl5", "mpi", "comm").Intracomm(
+            comm
+        )  # sends arrays uncopied
+        self.share = self.local(lambda: Share(A, b, comm.rank))
 
     def lead(self, job: Callable[[], T]) -> T:
         if self._rank == 0:
@@ -62,21 +87,6 @@ class Ranks(Team):
                 sums[i] = np.empty_like(entry) if self._rank == 0 else None
                 self._comm.Reduce(entry, sums[i])
         return tuple(sums) if isinstance(value, tuple) else sums[0], []
-
-    def _attempt(self, task: Callable[[], Any]) -> tuple[Any, list[bytes]]:
-        try:
-            return task(), []
-        except BaseException as error:
-            if not any(note.startswith("Raised on MPI rank") for note in getattr(error, "__notes__", ())):
-                error.add_note(f"Raised on MPI rank {self._rank}.")
-            self._own_error = error
-            return None, [_portable(error)]
-
-    def _raise_first(self, errors: list[bytes]) -> None:
-        """A rank that failed raises its own exception, with its traceback; the others raise a copy of the first."""
-        own, self._own_error = self._own_error, None
-        if errors:
-            raise own or pickle.loads(errors[0])
 
 
 def _add(a: tuple[list[bytes], list[Any]], b: tuple[list[bytes], list[Any]]) -> tuple[list[bytes], list[Any]]:

@@ -91,7 +91,11 @@ class Reduced(Rows):
         v[self._noisy[:-1]] = random_unit(rows.options.streams("levels"), self.n, rows.dtype)
         v[self._noisy[:-1]] /= levels[self._noisy[:-1]]
         square, product, _ = rows.start("scratch", v / safe_norm(v), 0.0)
-        size = safe_norm(product[self._noisy[:-1]] / levels[self._noisy[:-1]]) / math.sqrt(square) if square else 1.0
+        size = (
+            safe_norm(product[self._noisy[:-1]] / levels[self._noisy[:-1]]) / math.sqrt(square)
+            if square
+            else 1.0
+        )
         self._levels = levels[self._noisy] * size
 
         self._levels[-1] = self._levels[-1] or 1.0
@@ -154,7 +158,11 @@ class _Restricted(Shifted):
     def __init__(self, whole: Shifted, reduced: Reduced) -> None:
         self._whole, self._size = whole, reduced._whole.n
         self._noisy, self._levels = reduced._noisy[:-1], reduced._levels[:-1]
-        self.factorizes, self.setup_work, self.solve_work = whole.factorizes, whole.setup_work, whole.solve_work
+        self.factorizes, self.setup_work, self.solve_work = (
+            whole.factorizes,
+            whole.setup_work,
+            whole.solve_work,
+        )
 
     def at(self, shift: float | Array, penalty: Penalty | None = None) -> LinearMap | None:
         solve = self._whole.at(self._embed(shift * self._levels**2))

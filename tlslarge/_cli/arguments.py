@@ -1,0 +1,57 @@
+"""The command's arguments."""
+
+import argparse
+
+from .._options import METHODS
+from . import problems
+from .demo import demo
+from .pictures import deblur
+
+_STATUSES = "Exit status: 0 done, 2 bad input, 3 nongeneric, 4 not converged, 130 interrupted."
+
+
+def parser() -> argparse.ArgumentParser:
+    top = argparse.ArgumentParser(
+        prog="tlslarge", description="Large total least squares, with its condition number.", epilog=_STATUSES
+    )
+    commands = top.add_subparsers(required=True, metavar="COMMAND")
+
+    def command(name: str, summary: str, run: object) -> argparse.ArgumentParser:
+        sub = commands.add_parser(
+            name, help=summary, description=summary, epilog=_STATUSES, allow_abbrev=False
+        )
+        sub.set_defaults(run=run)
+        return sub
+
+    command("demo", "Run a large sparse and a large Toeplitz problem.", demo)
+    condition = command("condition", "Solve, and enclose the condition number.", problems.condition)
+    solve = command("solve", "Print the coefficients with their standard errors.", problems.solve)
+    picture = command("deblur", "Restore an image from its point spread function.", deblur)
+
+    for sub in (condition, solve):
+        sub.add_argument(
+            "problem", metavar="PROBLEM", help="a file with A and b, with A alone, or a table [A b]"
+        )
+        sub.add_argument("rhs", metavar="RHS", nargs="?", help="a file with b")
+        sub.add_argument(
+            "-o", dest="output", metavar="X", help="write x to this file, in the format of its extension"
+        )
+    condition.add_argument(
+        "--rtol", metavar="R", type=float, default=1e-2, help="width of the enclosure (0.01)"
+    )
+    condition.add_argument("--method", metavar="M", choices=METHODS, default="auto", help=", ".join(METHODS))
+    condition.add_argument("--plot", metavar="FILE", help="draw the enclosure and the paper's bounds")
+    solve.add_argument("--intercept", action="store_true", help="append an exact column of ones to A")
+    solve.add_argument(
+        "--noise", metavar="LEVELS", help="a level for each column of [A b], such as 1,0.5,2; 0 is exact"
+    )
+
+    picture.add_argument("image", metavar="IMAGE", help="PNG, TIFF, JPEG or .npy; grey or colour")
+    picture.add_argument("--psf", metavar="PSF", required=True, help="the point spread function")
+    picture.add_argument(
+        "-o", dest="output", metavar="OUT", required=True, help="where to write the restored image"
+    )
+    picture.add_argument("--std", metavar="FILE", help="where to write each pixel's standard deviation")
+    for sub in (condition, solve, picture):
+        sub.add_argument("--json", action="store_true", help="print the result as JSON")
+    return top

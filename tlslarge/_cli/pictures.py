@@ -1,0 +1,7 @@
+"""`tlslarge deblur`."""
+
+from argparse import Namespace
+
+
+def deblur(args: Namespace, parallel: bool) -> None:
+    raise NotImplementedError
