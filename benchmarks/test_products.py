@@ -76,8 +76,6 @@ def test_a_full_toeplitz_matrix_beats_matmul_toeplitz(benchmark):
 def test_a_psf_that_is_not_separable_beats_every_convolution_of_scipy(benchmark):
     psf, image = draw(13, 13), draw(SIDE, SIDE)
     ours = partial(Convolution(psf, image.shape, boundary="constant").matvec, image.ravel())
-    peers = [
-        partial(f, image, psf, "same") for f in (signal.fftconvolve, signal.oaconvolve, signal.convolve2d)
-    ]
+    peers = [partial(f, image, psf, "same") for f in (signal.fftconvolve, signal.oaconvolve, signal.convolve2d)]
     peers.append(partial(ndimage.convolve, image, psf, mode="constant"))
     compare(benchmark, f"13 x 13 PSF on {SIDE}²", ours, "the fastest of SciPy's convolutions", peers, 3)

@@ -112,9 +112,7 @@ def _condition(team: Team, options: Options) -> Condition:
         return assemble(enclosure)
 
 
-def _assemble(
-    rows: Rows, enclosure: Enclosure, next_gap: float | None, frobenius: float, stats: Stats
-) -> Condition:
+def _assemble(rows: Rows, enclosure: Enclosure, next_gap: float | None, frobenius: float, stats: Stats) -> Condition:
     """The result in the user's units."""
     point, high, low, margin = enclosure.point, enclosure.high, enclosure.low, 1 + enclosure.allowance
     sigma, alpha, scale = point.sigma, point.alpha, rows.scale
@@ -143,6 +141,4 @@ def _assemble(
     relative = math.hypot(frobenius, rows.b_norm) / point.x_norm if point.x_norm else math.inf
     x = point.x.reshape(rows.team.share.x_shape)
     kappa = enclosure.kappa
-    return Condition(
-        x, kappa * scale, kappa * relative, bounds._times(scale), bounds._times(relative), spectrum, stats
-    )
+    return Condition(x, kappa * scale, kappa * relative, bounds._times(scale), bounds._times(relative), spectrum, stats)

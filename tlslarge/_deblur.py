@@ -40,9 +40,7 @@ class _Problem:
     psf_noise: float
 
     def solve(self, monitor: Monitor) -> tuple[list[Derivative], float | None]:
-        channels = (
-            [self.blurred] if self.channel_axis is None else np.moveaxis(self.blurred, self.channel_axis, 0)
-        )
+        channels = [self.blurred] if self.channel_axis is None else np.moveaxis(self.blurred, self.channel_axis, 0)
         teams = [Team(self.operator, channel) for channel in channels]
         try:
             with monitor.showing():
@@ -111,9 +109,7 @@ class Deblurred:
         elif (freedom := derivative.freedom()) > 0:
             in_image = math.sqrt(derivative.fit.square / freedom)
         else:
-            raise InputError(
-                "Without regularization the residual says nothing about the noise. Pass image_noise."
-            )
+            raise InputError("Without regularization the residual says nothing about the noise. Pass image_noise.")
         levels = np.append(np.full(rows.n, problem.psf_noise * rows.scale), in_image)
         parts = 2 if rows.dtype.kind == "c" else 1
         return derivative.row_norms(EntryErrors(levels / math.sqrt(parts)), _SAMPLES)[1]
@@ -187,9 +183,7 @@ def deblur(
     shape = list(blurred.shape)
     if channel_axis is not None:
         if not isinstance(channel_axis, int | np.integer) or not -len(shape) <= channel_axis < len(shape):
-            raise InputError(
-                f"channel_axis={channel_axis!r} is no axis of an image of shape {blurred.shape}."
-            )
+            raise InputError(f"channel_axis={channel_axis!r} is no axis of an image of shape {blurred.shape}.")
         del shape[channel_axis]
     if len(shape) != psf.ndim or blurred.size == 0:
         colour = channel_axis is None and len(shape) == psf.ndim + 1
@@ -202,9 +196,7 @@ def deblur(
             )
         )
     if not psf.any():
-        raise InputError(
-            "The PSF is zero everywhere, so the image holds nothing of the scene. Check the PSF."
-        )
+        raise InputError("The PSF is zero everywhere, so the image holds nothing of the scene. Check the PSF.")
     noise = None if image_noise is None else as_nonnegative(image_noise, "image_noise")
     operator = Convolution(psf, tuple(shape), boundary=boundary)
     psf_noise = as_nonnegative(psf_noise, "psf_noise")

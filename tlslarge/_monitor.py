@@ -40,6 +40,4 @@ class Monitor:
             self._bar.update(products - self._bar.n)
 
     def stats(self, method: str, products: int, norm_estimated: bool = False) -> Stats:
-        return Stats(
-            method, products, time.perf_counter() - self._started, tuple(self._history), norm_estimated
-        )
+        return Stats(method, products, time.perf_counter() - self._started, tuple(self._history), norm_estimated)

@@ -65,9 +65,7 @@ def edge(measure: Measure, sigma: float, x_norm: float, ceiling: float, toleranc
         return first < math.inf and pull * y * share * (first + (z + spread) * second) <= 1
 
     node = boundary(lambda y: measure(y, y)[0] < math.inf, ceiling, tolerance)
-    gap = boundary(
-        lambda y: (first := measure(y, y)[0]) < math.inf and pull * y * first <= 1, node, tolerance
-    )
+    gap = boundary(lambda y: (first := measure(y, y)[0]) < math.inf and pull * y * first <= 1, node, tolerance)
     return Edge(boundary(below_level, node, tolerance), gap, node)
 
 

@@ -94,9 +94,7 @@ class Sensitivity:
             p = derivative.adjoint(direction / norm(direction))
             size = math.sqrt(max(dot(p, derivative.covariance(errors, p)).real, 0.0))
             if size == 0:
-                raise InputError(
-                    "No allowed change moves x, so there is no worst one. Give more columns a level."
-                )
+                raise InputError("No allowed change moves x, so there is no worst one. Give more columns a level.")
             return errors, p / size, derivative.fit.z
 
         share, (errors, p, z) = self._team.share, self._lead(job)
@@ -119,9 +117,7 @@ class Sensitivity:
         def job(derivative: Derivative) -> Array:
             fit, freedom = derivative.fit, derivative.freedom()
             if freedom <= 0:
-                raise InputError(
-                    "A is square, so the residual says nothing about the noise. Use entrywise()."
-                )
+                raise InputError("A is square, so the residual says nothing about the noise. Use entrywise().")
             parts = 2 if fit.rows.dtype.kind == "c" else 1
             level = math.sqrt(fit.square / freedom / parts) / fit.spread if fit.spread else 0.0
             return level * derivative.row_norms(Errors(fit.levels))[1]
@@ -163,9 +159,7 @@ def _rows_of(select: Any, shape: tuple[int, ...]) -> Any:
     indices = array.reshape(-1).astype(int)
     if indices.size and not -n <= indices.min() <= indices.max() < n:
         raise InputError(f"select has an index outside x, which has {n} entries.")
-    return sp.csr_array(
-        (np.ones(indices.size), indices % n, np.arange(indices.size + 1)), shape=(indices.size, n)
-    )
+    return sp.csr_array((np.ones(indices.size), indices % n, np.arange(indices.size + 1)), shape=(indices.size, n))
 
 
 def _errors(derivative: Derivative, structured: bool) -> Errors:

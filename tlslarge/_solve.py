@@ -112,9 +112,7 @@ def solve(
     return fit_and_report(*gather(A, b, comm, given), noise, regularization)[0]
 
 
-def fit_and_report(
-    team: Team, options: Options, noise: Any, regularization: Any
-) -> tuple[Solution, list[Fit]]:
+def fit_and_report(team: Team, options: Options, noise: Any, regularization: Any) -> tuple[Solution, list[Fit]]:
     """The solution on every process, and the fit behind it on the one that leads."""
     fits: list[Fit] = []
 

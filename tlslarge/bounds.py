@@ -65,9 +65,7 @@ def from_singular_values(
     if not 0 < as_nonnegative(alpha, "alpha") <= 1:
         raise InputError(f"alpha is 1 / sqrt(1 + ‖x‖²) and lies in (0, 1], but {alpha!r} does not.")
 
-    def root(
-        name: str, remedy: str = "The problem is nongeneric, or too nearly so for these values."
-    ) -> float:
+    def root(name: str, remedy: str = "The problem is nongeneric, or too nearly so for these values.") -> float:
         value = float(rest[name])
         if value - sigma <= _NO_DIGITS * value:
             raise InputError(f"{name} - ab_min has no correct digits: {value!r} - {sigma!r}. {remedy}")

@@ -87,9 +87,7 @@ def _cholesky(f: _Factored) -> float:
     """‖(AᴴA - σ²I)⁻¹ L‖ / α, where L Lᴴ = AᴴA + σ²I - 2σ²α² x xᴴ."""
     A, y = f.C[:, :-1], f.alpha * f.x
     f.solve(y)  # fails first, and with the right words, where the factorization might
-    lower = la.cholesky(
-        A.conj().T @ A + f.sigma**2 * (np.eye(y.size) - 2 * np.outer(y, y.conj())), lower=True
-    )
+    lower = la.cholesky(A.conj().T @ A + f.sigma**2 * (np.eye(y.size) - 2 * np.outer(y, y.conj())), lower=True)
     return la.norm(f.solve(lower), 2) / f.alpha
 
 

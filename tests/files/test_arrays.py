@@ -93,9 +93,7 @@ def test_hdf5_values_in_another_file_are_not_followed(file):
 
 @pytest.mark.parametrize("layout", ["csr", "csc", "coo", "bsr", "dia"])
 def test_scipys_sparse_files_are_read_back(file, layout):
-    got, _ = load(
-        file(saved(sp.save_npz, sp.coo_array(A * 1j).asformat(layout))), file(saved(np.save, B), "b")
-    )
+    got, _ = load(file(saved(sp.save_npz, sp.coo_array(A * 1j).asformat(layout))), file(saved(np.save, B), "b"))
     assert np.array_equal(got.toarray(), A * 1j)
 
 

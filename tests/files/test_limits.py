@@ -32,9 +32,7 @@ print(json.dumps(messages))
 
 
 def npy_claiming(*shape):
-    return saved(
-        np.lib.format.write_array_header_1_0, {"descr": "<f8", "fortran_order": False, "shape": shape}
-    )
+    return saved(np.lib.format.write_array_header_1_0, {"descr": "<f8", "fortran_order": False, "shape": shape})
 
 
 def endless(start, filler, pack):
@@ -58,9 +56,7 @@ def test_what_cannot_fit_is_refused_before_it_is_allocated(file, monkeypatch):
         "3GB.npz": (zipped({"A.npy": npy_claiming(20000, 20000)}), memory),
         "sparse.npz": (zipped(sparse | {"shape.npy": saved(np.save, [10**12, 3])}), memory),
         "rows.mat": (
-            matlab("6", A=sp.csc_array(A)).replace(
-                struct.pack("4I", 5, 8, 5, 3), struct.pack("4I", 5, 8, 2**30, 3)
-            ),
+            matlab("6", A=sp.csc_array(A)).replace(struct.pack("4I", 5, 8, 5, 3), struct.pack("4I", 5, 8, 2**30, 3)),
             memory,
         ),
         "cut.mat": (matlab("7", A=A, b=B)[:-9], "cut short"),

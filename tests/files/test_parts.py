@@ -14,9 +14,7 @@ from .samples import A, B, boeing, dense, matlab, saved, text_table
 
 IN_PIECES = {
     "mtx": lambda M: saved(scipy.io.mmwrite, sp.coo_array(M), symmetry="general"),
-    "symmetric mtx.gz": lambda M: gzip.compress(
-        saved(scipy.io.mmwrite, sp.coo_array(M), symmetry="symmetric"), 1
-    ),
+    "symmetric mtx.gz": lambda M: gzip.compress(saved(scipy.io.mmwrite, sp.coo_array(M), symmetry="symmetric"), 1),
     "symmetric array mtx": lambda M: saved(scipy.io.mmwrite, M, symmetry="symmetric"),
     "npy": lambda M: saved(np.save, M),
     "Fortran npy": lambda M: saved(np.save, np.asfortranarray(M)),

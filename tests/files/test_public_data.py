@@ -60,9 +60,7 @@ def test_harwell_boeing_problems_equal_their_twins(shared, name):
 
 def test_the_other_harwell_boeing_files_are_the_matrices_that_they_name(shared, matrix_of):
     hb = shared / "data/hb"
-    assert np.array_equal(
-        matrix_of(hb / "lp_afiro.rra", 27), dense(scipy.io.mmread(hb / "../mtx/lp_afiro.mtx"))
-    )
+    assert np.array_equal(matrix_of(hb / "lp_afiro.rra", 27), dense(scipy.io.mmread(hb / "../mtx/lp_afiro.mtx")))
     neighbours = abs(np.subtract.outer(range(5), range(5))) <= 1
     assert np.array_equal(matrix_of(hb / "lap_25.rb", 25), np.kron(neighbours, neighbours))
     stiffness = matrix_of(hb / "bcsstk01.rsa", 48)

@@ -16,9 +16,7 @@ NAMES = ["=1+1", "007", 'é, "q"', "plain"]
 
 
 def sheet_columns(path):
-    return {
-        column[0]: column[1:] for column in openpyxl.load_workbook(path).active.iter_cols(values_only=True)
-    }
+    return {column[0]: column[1:] for column in openpyxl.load_workbook(path).active.iter_cols(values_only=True)}
 
 
 def joined(columns):

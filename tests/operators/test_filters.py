@@ -90,9 +90,7 @@ def test_a_psf_is_separated_only_to_rounding(scale):
     psf, x = scale * outer(7, 7), draw((64, 64))
     nearly = psf + 1e-12 * scale * draw((7, 7))
     assert Convolution(psf, x.shape)._work < Convolution(nearly, x.shape)._work
-    assert_close(
-        Convolution(nearly, x.shape) @ x.ravel(), scale * ndimage.convolve(x, nearly / scale).ravel()
-    )
+    assert_close(Convolution(nearly, x.shape) @ x.ravel(), scale * ndimage.convolve(x, nearly / scale).ravel())
 
 
 @pytest.mark.usefixtures("threads")

@@ -18,9 +18,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run the command and return its exit status."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(
-                errors="backslashreplace"
-            )  # a console may lack σ, or the letters of a column's name
+            stream.reconfigure(errors="backslashreplace")  # a console may lack σ, or the letters of a column's name
     rank, size = launched_ranks()
     with contextlib.ExitStack() as stack:
         if rank > 0:

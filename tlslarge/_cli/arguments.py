@@ -17,9 +17,7 @@ def parser() -> argparse.ArgumentParser:
     commands = top.add_subparsers(required=True, metavar="COMMAND")
 
     def command(name: str, summary: str, run: object) -> argparse.ArgumentParser:
-        sub = commands.add_parser(
-            name, help=summary, description=summary, epilog=_STATUSES, allow_abbrev=False
-        )
+        sub = commands.add_parser(name, help=summary, description=summary, epilog=_STATUSES, allow_abbrev=False)
         sub.set_defaults(run=run)
         return sub
 
@@ -29,16 +27,10 @@ def parser() -> argparse.ArgumentParser:
     picture = command("deblur", "Restore an image from its point spread function.", deblur)
 
     for sub in (condition, solve):
-        sub.add_argument(
-            "problem", metavar="PROBLEM", help="a file with A and b, with A alone, or a table [A b]"
-        )
+        sub.add_argument("problem", metavar="PROBLEM", help="a file with A and b, with A alone, or a table [A b]")
         sub.add_argument("rhs", metavar="RHS", nargs="?", help="a file with b")
-        sub.add_argument(
-            "-o", dest="output", metavar="X", help="write x to this file, in the format of its extension"
-        )
-    condition.add_argument(
-        "--rtol", metavar="R", type=float, default=1e-2, help="width of the enclosure (0.01)"
-    )
+        sub.add_argument("-o", dest="output", metavar="X", help="write x to this file, in the format of its extension")
+    condition.add_argument("--rtol", metavar="R", type=float, default=1e-2, help="width of the enclosure (0.01)")
     condition.add_argument("--method", metavar="M", choices=METHODS, default="auto", help=", ".join(METHODS))
     condition.add_argument("--plot", metavar="FILE", help="draw the enclosure and the paper's bounds")
     solve.add_argument("--intercept", action="store_true", help="append an exact column of ones to A")
@@ -48,9 +40,7 @@ def parser() -> argparse.ArgumentParser:
 
     picture.add_argument("image", metavar="IMAGE", help="PNG, TIFF, JPEG or .npy; grey or colour")
     picture.add_argument("--psf", metavar="PSF", required=True, help="the point spread function")
-    picture.add_argument(
-        "-o", dest="output", metavar="OUT", required=True, help="where to write the restored image"
-    )
+    picture.add_argument("-o", dest="output", metavar="OUT", required=True, help="where to write the restored image")
     picture.add_argument("--std", metavar="FILE", help="where to write each pixel's standard deviation")
     for sub in (condition, solve, picture):
         sub.add_argument("--json", action="store_true", help="print the result as JSON")

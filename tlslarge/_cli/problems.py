@@ -57,11 +57,7 @@ def solve(args: Namespace, parallel: bool) -> None:
     A, names, (m, n) = problem.A, problem.names, problem.A.shape
     noise = [1.0] * (n + 1) if args.noise is None else _levels(args.noise, n)
     if args.intercept:
-        A = (
-            sp.hstack([A, np.ones((m, 1))], format="csr")
-            if sp.issparse(A)
-            else np.column_stack([A, np.ones(m)])
-        )
+        A = sp.hstack([A, np.ones((m, 1))], format="csr") if sp.issparse(A) else np.column_stack([A, np.ones(m)])
         names = names and [*names, "intercept"]
         noise.insert(n, 0.0)
     s = sensitivity(A, problem.b, noise=noise, progress=show_progress(), comm=world.comm)
@@ -88,9 +84,7 @@ def _levels(text: str, n: int) -> list[float]:
     try:
         levels = [float(word) for word in text.split(",")]
     except ValueError:
-        raise InputError(
-            f"--noise takes numbers separated by commas, such as 1,0.5,2, not {text!r}."
-        ) from None
+        raise InputError(f"--noise takes numbers separated by commas, such as 1,0.5,2, not {text!r}.") from None
     if len(levels) != n + 1:
         raise InputError(
             f"--noise needs {n + 1} levels, one for each column of A and one for b, but got {len(levels)}. "
@@ -112,14 +106,9 @@ def _table(labels: list[str], x: Array, errors: Array | None) -> str:
     # A name comes from the user's file, and must not bring line breaks or escape codes to the terminal.
     labels = ["".join(c if c.isprintable() else repr(c)[1:-1] for c in label) for label in labels]
     rows: list[tuple[Any, ...]] = [("", "coefficient", "standard error")]
-    rows += [
-        (label, f"{x[j]:.8g}", "-" if errors is None else f"{errors[j]:.3g}")
-        for j, label in enumerate(labels)
-    ]
+    rows += [(label, f"{x[j]:.8g}", "-" if errors is None else f"{errors[j]:.3g}") for j, label in enumerate(labels)]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = [
-        f"  {name:<{widths[0]}}  {value:>{widths[1]}}  {error:>{widths[2]}}" for name, value, error in rows
-    ]
+    lines = [f"  {name:<{widths[0]}}  {value:>{widths[1]}}  {error:>{widths[2]}}" for name, value, error in rows]
     if x.size > len(labels):
         lines.append(f"  and {x.size - len(labels):,} more: -o and --json have them all")
     return "\n".join(lines)

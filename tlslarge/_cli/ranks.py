@@ -26,9 +26,7 @@ class World:
     """All processes of the command: `comm` is None unless there are several."""
 
     def __init__(self, parallel: bool) -> None:
-        self.comm: Any = (
-            import_extra("mpi4py.MPI", "mpi", "Running under mpiexec").COMM_WORLD if parallel else None
-        )
+        self.comm: Any = import_extra("mpi4py.MPI", "mpi", "Running under mpiexec").COMM_WORLD if parallel else None
         self.rank, self.size = (self.comm.rank, self.comm.size) if parallel else (0, 1)
 
     def each(self, task: Callable[[], T]) -> T:

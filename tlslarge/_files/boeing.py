@@ -49,9 +49,7 @@ class Format:
         repeat, width = int(match["repeat"] or 1), int(match["width"]) + int(match["gap"] or 0)
         if match["letter"] == "I":
             return cls(repeat, width, 0, 0)
-        return cls(
-            repeat, width, int(match["decimals"] or 0), int(match["scale"] or match["inner_scale"] or 0)
-        )
+        return cls(repeat, width, int(match["decimals"] or 0), int(match["scale"] or match["inner_scale"] or 0))
 
     def numbers(self, line: str, count: int) -> list[float] | None:
         """The first `count` numbers of a line, or None if it does not have them."""

@@ -50,8 +50,7 @@ def _as_utf8(data: bytes) -> bytes:
         text = data.decode("cp1252", errors="replace")
     if "\0" in text:
         raise InputError(
-            "it is binary, in no format that is known here. "
-            "Save it as Matrix Market, MATLAB, NumPy, CSV or .xlsx."
+            "it is binary, in no format that is known here. Save it as Matrix Market, MATLAB, NumPy, CSV or .xlsx."
         )
     return text.removesuffix("\x1a").encode()  # DOS ends a file with Ctrl-Z
 

@@ -43,8 +43,7 @@ def as_indices(values: Array, size: int, what: str, base: int = 0) -> Array:
     if not valid.all():
         if (value := values[~valid][0]) == 0 and base == 1:
             raise InputError(
-                f"it has a {what} of 0: zero-based indices, in a format that counts from 1. "
-                "Add 1 to every index."
+                f"it has a {what} of 0: zero-based indices, in a format that counts from 1. Add 1 to every index."
             )
         raise damaged(f"{what} {value:.15g} is not one of {base} to {size + base - 1}")
     return values.astype(np.int32 if size < 2**31 - 1 else np.int64) - base

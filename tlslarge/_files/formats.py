@@ -66,6 +66,4 @@ def _read_zip(stream: IO[bytes], request: Request) -> Contents:
             return excel.read(stream, archive, request)
         if any(name.endswith(".npy") for name in names):
             return npz.read(archive, request)
-    raise InputError(
-        "it is a zip archive, but neither .npz nor .xlsx. Unpack it, or save it as one of these."
-    )
+    raise InputError("it is a zip archive, but neither .npz nor .xlsx. Unpack it, or save it as one of these.")

@@ -57,9 +57,7 @@ def _machine_room() -> int:
     return ASSUMED_MEMORY
 
 
-def _cgroup_room(
-    membership: Path = Path("/proc/self/cgroup"), root: Path = Path("/sys/fs/cgroup")
-) -> Iterator[int]:
+def _cgroup_room(membership: Path = Path("/proc/self/cgroup"), root: Path = Path("/sys/fs/cgroup")) -> Iterator[int]:
     """The room in this process's control group and each one above it. Cached files give way."""
     with suppress(OSError, ValueError):
         for line in membership.read_text().splitlines():

@@ -58,9 +58,7 @@ def _banner(line: str) -> tuple[bool, int, str]:
     """Whether the matrix is sparse, how many numbers make a value, and the symmetry."""
     match BANNER.sub("", line).lower().split():
         case ["matrix", "coordinate" | "array" as layout, field, symmetry] if (
-            field in NUMBERS_IN_FIELD
-            and symmetry in ("general", *MIRRORS)
-            and (layout, field) != ("array", "pattern")
+            field in NUMBERS_IN_FIELD and symmetry in ("general", *MIRRORS) and (layout, field) != ("array", "pattern")
         ):
             return layout == "coordinate", NUMBERS_IN_FIELD[field], symmetry
     raise InputError(

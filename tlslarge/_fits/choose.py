@@ -36,17 +36,13 @@ def fit_all(
 
     if regularization.weight != "auto":
         weight = float(regularization.weight)
-        return [
-            fit_by_root(rows, levels, unit, penalty.at(weight * scale), monitor) for rows in channels
-        ], weight
+        return [fit_by_root(rows, levels, unit, penalty.at(weight * scale), monitor) for rows in channels], weight
 
     _, weight, guesses = cross_validate(channels, levels, penalty, monitor)
     for attempt in range(_DOUBLINGS):
         try:
             pairs = zip(channels, guesses, strict=True)
-            fits = [
-                fit_by_root(rows, levels, unit, penalty.at(weight), monitor, guess) for rows, guess in pairs
-            ]
+            fits = [fit_by_root(rows, levels, unit, penalty.at(weight), monitor, guess) for rows, guess in pairs]
             break
         except (NongenericError, ConvergenceError) as error:
             if isinstance(error, OutOfProducts) or attempt == _DOUBLINGS - 1:

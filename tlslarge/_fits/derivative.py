@@ -102,18 +102,12 @@ class Derivative:
             return (y if select is None else select._forward(y)).view(float)
 
         first = random_unit(rows.options.streams("derivative"), size, dtype).view(float)
-        lanczos = Lanczos(
-            square, first, memory=rows.options.max_memory, step_work=100 * rows.step_work, keep=True
-        )
+        lanczos = Lanczos(square, first, memory=rows.options.max_memory, step_work=100 * rows.step_work, keep=True)
         run = InvertedRun(lanczos, 0.0)  # its nodes are the reciprocals of the eigenvalues
         while True:
             lanczos.advance(1)
             (value,), (vector,) = lanczos.largest()
-            if (
-                value <= 0
-                or lanczos.exhausted
-                or run.floor(RISK, 1 / value, rtol / 100) * value * (1 + rtol) ** 2 >= 1
-            ):
+            if value <= 0 or lanczos.exhausted or run.floor(RISK, 1 / value, rtol / 100) * value * (1 + rtol) ** 2 >= 1:
                 break
         return math.sqrt(max(value, 0.0)), lambda: lanczos.combination(vector).view(dtype)
 

@@ -67,17 +67,11 @@ def check_levels(noise: Any, n: int) -> tuple[Array, float]:
         return np.ones(n + 1), 1.0
     levels = as_numbers(noise, "noise")
     if levels.shape != (n + 1,):
-        raise InputError(
-            f"noise needs {n + 1} levels, one for each column of A and one for b, not {levels.shape}."
-        )
+        raise InputError(f"noise needs {n + 1} levels, one for each column of A and one for b, not {levels.shape}.")
     if levels.dtype.kind == "c" or levels.min() < 0:
-        raise InputError(
-            "Noise levels are standard deviations: real and not negative. 0 marks an exact column."
-        )
+        raise InputError("Noise levels are standard deviations: real and not negative. 0 marks an exact column.")
     if not levels.any():
-        raise InputError(
-            "All noise levels are 0, which leaves nothing that could be corrected. Give b a level."
-        )
+        raise InputError("All noise levels are 0, which leaves nothing that could be corrected. Give b a level.")
     unit = float(levels.max())
     if levels[levels > 0].min() < unit / _MAX_RATIO:
         raise InputError(f"The noise levels differ by more than {_MAX_RATIO:g}. Use 0 for an exact column.")

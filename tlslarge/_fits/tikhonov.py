@@ -73,15 +73,10 @@ class Roughness:
 
     def matrix(self) -> Any:
         steps = [
-            sp.eye_array(k - 1, k, k=1) - sp.eye_array(k - 1, k) if k > 1 else sp.eye_array(1) * 0
-            for k in self._shape
+            sp.eye_array(k - 1, k, k=1) - sp.eye_array(k - 1, k) if k > 1 else sp.eye_array(1) * 0 for k in self._shape
         ]
-        laplacian = reduce(
-            lambda total, step: sp.kronsum(step.T @ step, total), steps[1:], steps[0].T @ steps[0]
-        )
-        return reduce(
-            lambda total, _: total @ laplacian, range(self._order), sp.eye_array(math.prod(self._shape))
-        )
+        laplacian = reduce(lambda total, step: sp.kronsum(step.T @ step, total), steps[1:], steps[0].T @ steps[0])
+        return reduce(lambda total, _: total @ laplacian, range(self._order), sp.eye_array(math.prod(self._shape)))
 
     def symbol(self, frequencies: Sequence[Array]) -> Any:
         return sum(2 - 2 * np.cos(angles) for angles in frequencies) ** self._order
@@ -126,15 +121,9 @@ class Penalty:
     @classmethod
     def of(cls, regularization: Any, shape: tuple[int, ...], streams: Streams) -> "Penalty":
         if not isinstance(regularization, Tikhonov):
-            raise InputError(
-                f"regularization must be None or a tlslarge.Tikhonov(...), not {regularization!r}."
-            )
+            raise InputError(f"regularization must be None or a tlslarge.Tikhonov(...), not {regularization!r}.")
         L = regularization.L
-        return cls(
-            Roughness(_ORDERS[L], shape)
-            if isinstance(L, str)
-            else GivenRoughness(L, math.prod(shape), streams)
-        )
+        return cls(Roughness(_ORDERS[L], shape) if isinstance(L, str) else GivenRoughness(L, math.prod(shape), streams))
 
     def at(self, weight: float) -> "Penalty":
         return replace(self, weight=weight)

@@ -56,13 +56,9 @@ def cross_validate(channels: Sequence[Rows], levels: Array, penalty: Penalty, mo
     def attempt(position: float) -> None:
         nonlocal best
         try:
-            trial = _trial(
-                channels, levels, penalty.at(natural * math.exp(position)), best.solutions, position
-            )
+            trial = _trial(channels, levels, penalty.at(natural * math.exp(position)), best.solutions, position)
         except Indefinite:
-            raise NongenericError(
-                'A and L share a null vector, so x is not unique. Use L="identity".'
-            ) from None
+            raise NongenericError('A and L share a null vector, so x is not unique. Use L="identity".') from None
         scores[position] = trial.score
         best = min(best, trial, key=lambda t: t.score)
         monitor.record("choose weight", sum(channel.budget.spent for channel in channels))
@@ -82,25 +78,18 @@ def cross_validate(channels: Sequence[Rows], levels: Array, penalty: Penalty, mo
             attempt(middle - _STRIDE / 2)
             attempt(middle + _STRIDE / 2)
             nearest = sorted(scores, key=lambda position: abs(position - argmin()))[:3]
-            curvature, slope, _ = np.polyfit(
-                nearest, [scores[position] / best.score for position in nearest], 2
-            )
+            curvature, slope, _ = np.polyfit(nearest, [scores[position] / best.score for position in nearest], 2)
             if curvature > 0 and min(nearest) < -slope / (2 * curvature) < max(nearest):
                 attempt(-slope / (2 * curvature))
     return best
 
 
-def _trial(
-    channels: Sequence[Rows], levels: Array, penalty: Penalty, guesses: list[Array], position: float
-) -> Trial:
+def _trial(channels: Sequence[Rows], levels: Array, penalty: Penalty, guesses: list[Array], position: float) -> Trial:
     rows = channels[0]
     lowest = 0.01 * rows.norm**2 * min(1.0, math.exp(2 * position))  # a cautious guess at that of S
     equations = equations_at(rows, 0.0, penalty)
     free, noise = freedom(rows, penalty, lambda f: equations.cg(f, 1e-4))
-    fits = [
-        equations.of(channel).fit(guess, 1e-3, lowest)
-        for channel, guess in zip(channels, guesses, strict=True)
-    ]
+    fits = [equations.of(channel).fit(guess, 1e-3, lowest) for channel, guess in zip(channels, guesses, strict=True)]
     phi = max(square / (levels[-1] ** 2 + norm(levels[:-1] * x) ** 2 or 1.0) for x, square in fits)
     # `noise` lies in the directions where S is smallest, which is where φD² would hurt.
     lost = phi * norm(levels[:-1] * noise) ** 2 / max(dot(noise, penalty(noise)).real, 1e-300)

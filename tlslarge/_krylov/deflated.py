@@ -44,9 +44,7 @@ def pseudoinverse(rows: Rows, v: Array, shift: float, resolvent: Resolvent | Non
         """The last entry is a product with b, which may be far longer than the columns of A."""
         return math.hypot(norm(r[:-1]), abs(r[-1]) * rows.norm / size)
 
-    return ConjugateGradients(
-        apply, precondition, rows.options.max_memory, rows.step_work, deflated=v, size=balanced
-    )
+    return ConjugateGradients(apply, precondition, rows.options.max_memory, rows.step_work, deflated=v, size=balanced)
 
 
 def polish(rows: Rows, v: Array, inverse_at: Callable[[Array, float], Inverse]) -> Point:

@@ -32,9 +32,7 @@ def require_generic(rows: Rows, point: Point, high: Edge) -> None:
     if high.node == 0:
         raise nongeneric("A has a singular value no larger than the smallest of [A b]")
     if allowance(rows, point, high.level) >= 1:
-        raise nongeneric(
-            "the smallest singular values of A and of [A b] are so close that rounding decides x"
-        )
+        raise nongeneric("the smallest singular values of A and of [A b] are so close that rounding decides x")
 
 
 def enclose(space: Space, measure: Run[Any], probe: Run[Any], goal: Goal) -> Iterator[Enclosure]:

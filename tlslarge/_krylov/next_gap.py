@@ -46,11 +46,7 @@ def _second_node(space: Space, probe: Run[Any], enclosure: Enclosure) -> float:
     if len(nodes) < 2:
         return float("inf")
     blur = space.rows.rounding * space.rows.norm + space.error(nodes[1]) * nodes[1]
-    return (
-        float(nodes[1])
-        if (nodes[1] - nodes[0]) * weights.min() > _DISTINCT * blur * weights.max()
-        else float("inf")
-    )
+    return float(nodes[1]) if (nodes[1] - nodes[0]) * weights.min() > _DISTINCT * blur * weights.max() else float("inf")
 
 
 def _lowest_vector(space: Space, near: float) -> Array:

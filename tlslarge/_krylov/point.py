@@ -85,9 +85,7 @@ class Enclosure:
         high, low = self.high, self.low
         if min(low) == 0:
             return math.inf
-        return max(
-            self.point.kappa(low.level) / self.kappa, high.gap / low.gap, math.sqrt(high.node / low.node)
-        )
+        return max(self.point.kappa(low.level) / self.kappa, high.gap / low.gap, math.sqrt(high.node / low.node))
 
     def within(self, rtol: float) -> bool:
         return self.width * (1 + self.allowance) ** 2 <= 1 + rtol

@@ -143,9 +143,7 @@ class Recurrence(ABC):
         span = self._span[: self._rank]
         for _ in range(3 if self._rank < w.size else 0):
             before, square = square, combine(-1, (span @ w.conj()).conj() @ span, 1, w)
-            if (
-                square > before / 2
-            ):  # Daniel, Gragg, Kaufman and Stewart: no cancellation, so no need to repeat
+            if square > before / 2:  # Daniel, Gragg, Kaufman and Stewart: no cancellation, so no need to repeat
                 return square
         return 0.0
 

@@ -74,9 +74,7 @@ class NormalEquations:
         other._rows = rows
         return other
 
-    def fit(
-        self, guess: Array | None = None, accuracy: float = 1e-8, lowest: float = 0.0
-    ) -> tuple[Array, float]:
+    def fit(self, guess: Array | None = None, accuracy: float = 1e-8, lowest: float = 0.0) -> tuple[Array, float]:
         """x = S⁻¹Aᴴb, to that relative accuracy or as far as rounding allows, and ‖Ax - b‖².
 
         `lowest` is what is known about the smallest eigenvalue of S. One solve is not enough: Aᴴb has so little
@@ -130,9 +128,7 @@ class Resolvent:
 
     def error(self, eigenvalue: float) -> float:
         """The relative error of `solve` where CᴴC - τI has this eigenvalue: from stopping, and from rounding."""
-        return 4 * (
-            self.tolerance + self._rows.rounding * math.sqrt(eigenvalue + abs(self.shift)) / eigenvalue
-        )
+        return 4 * (self.tolerance + self._rows.rounding * math.sqrt(eigenvalue + abs(self.shift)) / eigenvalue)
 
     def bordered(self, solve: LinearMap, deflated: Array | None = None) -> LinearMap:
         """The whole inverse, around this solver for S, for vectors orthogonal to `deflated`."""

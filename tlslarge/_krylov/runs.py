@@ -142,8 +142,6 @@ class InvertedRun(Run[Lanczos]):
         def integrals(y: float, z: float) -> tuple[float, float]:
             first = resolvent(y)
             second = first if z == y else resolvent(z)
-            return (
-                NO_INTEGRALS if first is None or second is None else (float(first[0]), float(first @ second))
-            )
+            return NO_INTEGRALS if first is None or second is None else (float(first[0]), float(first @ second))
 
         return integrals

@@ -61,9 +61,7 @@ class Direct(Space):
 
     def measure(self) -> DirectRun:
         alpha = self.point.alpha
-        return self._run(
-            "measure", alpha * self._direction, alpha * self.point.x_norm, self._direction, False
-        )
+        return self._run("measure", alpha * self._direction, alpha * self.point.x_norm, self._direction, False)
 
     def probe(self) -> DirectRun:
         return self.on_a("probe", self._direction)
@@ -71,13 +69,9 @@ class Direct(Space):
     def on_a(self, purpose: str, deflated: Array | None = None, *, keep: bool = False) -> DirectRun:
         return self._run("probe", self._random(purpose, self.rows.n, deflated), None, deflated, keep)
 
-    def _run(
-        self, name: str, first: Array, last: float | None, deflated: Array | None, keep: bool
-    ) -> DirectRun:
+    def _run(self, name: str, first: Array, last: float | None, deflated: Array | None, keep: bool) -> DirectRun:
         options: dict[str, Any] = {"memory": self._memory, "keep": keep, "orthogonal": self._orthogonal}
-        return DirectRun(
-            GolubKahan(self.rows, name, first, last, deflated=deflated, **options), self.point.sigma
-        )
+        return DirectRun(GolubKahan(self.rows, name, first, last, deflated=deflated, **options), self.point.sigma)
 
 
 class Inverted(Space):

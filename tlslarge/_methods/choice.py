@@ -47,9 +47,7 @@ class Choice:
         if rows.team.size > 1 and (name := rows.options.method) in _NEED_ALL_ROWS:
             raise InputError(f'method="{name}" needs all rows in one process. With comm, use method="auto".')
         quick = rows.is_dense and self._dense_work() < self._rival_exceeds
-        self.method = _METHODS.get(rows.options.method, DenseMethod if quick else LanczosMethod)(
-            rows, monitor
-        )
+        self.method = _METHODS.get(rows.options.method, DenseMethod if quick else LanczosMethod)(rows, monitor)
         self._watched = rows.options.method == "auto"
 
     @property
@@ -72,9 +70,7 @@ class Choice:
             return self._start(DenseMethod).run(goal)
         with suppress(ConvergenceError), rows.budget.part(0.75):
             enclosure = self._start(ShiftInvert).run(goal)
-            if goal(enclosure) or enclosure.allowance < 2 * allowance(
-                rows, enclosure.point, enclosure.high.level
-            ):
+            if goal(enclosure) or enclosure.allowance < 2 * allowance(rows, enclosure.point, enclosure.high.level):
                 return enclosure
         # Golub-Kahan is slow here, but it does not square the condition number.
         return self._start(LanczosMethod).run(goal)

@@ -45,9 +45,7 @@ class DenseMethod(Method):
                 point, high = self._decompose(matrix, "gesvd")
                 error = allowance(rows, point, high.level)
         except MemoryError:
-            raise InputError(
-                f'A dense {rows.m} x {rows.n} matrix does not fit in memory. Use method="auto".'
-            ) from None
+            raise InputError(f'A dense {rows.m} x {rows.n} matrix does not fit in memory. Use method="auto".') from None
         require_generic(rows, point, high)
         return Enclosure(point, high, high, error)
 
@@ -69,9 +67,7 @@ class DenseMethod(Method):
         last[small] = rows.correlation.conj() @ self.vectors[:-1, small] / distance
         weights = np.abs(last) ** 2
         self.weights = weights / weights.sum() if weights.any() else weights
-        return point, edge(
-            discrete(self.nodes, self.weights), point.sigma, point.x_norm, float(self.nodes[-1])
-        )
+        return point, edge(discrete(self.nodes, self.weights), point.sigma, point.x_norm, float(self.nodes[-1]))
 
     def next_gap(self, enclosure: Enclosure) -> float:
         """The root of the gap's secular equation between the two lowest nodes, or one of them."""

@@ -85,9 +85,7 @@ class LanczosMethod(Iterative):
         """An upper bound on σ̂ₙ: the smallest singular value of B less the column of b."""
         q, e = run.squares()
         beyond = e[0] + q[1]
-        return math.sqrt(
-            1.01 * boundary(lambda t: not math.isnan(bidiagonal.closing_entry(q, e, t)), beyond, 0.01)
-        )
+        return math.sqrt(1.01 * boundary(lambda t: not math.isnan(bidiagonal.closing_entry(q, e, t)), beyond, 0.01))
 
     def _verified(self, point: Point) -> Point:
         """The point with σ from its true residual, which also shows an operator that has misbehaved on the way."""

@@ -57,9 +57,7 @@ class Primme(Iterative):
         rows = self.rows
         size, height = rows.n + 1, max(rows.m, rows.n + 1)  # a row of zeros makes a square A's σ = 0 visible
         callbacks = _Callbacks(rows.dtype)
-        forward = callbacks.wrap(
-            lambda z: np.append(rows.forward(columns * z), np.zeros(height - rows.m)), height
-        )
+        forward = callbacks.wrap(lambda z: np.append(rows.forward(columns * z), np.zeros(height - rows.m)), height)
         backward = callbacks.wrap(lambda u: columns * rows.backward(u[: rows.m]), size)
         settings: dict[str, Any] = {}
         if rows.given is not None:

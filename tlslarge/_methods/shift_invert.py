@@ -88,9 +88,7 @@ class ShiftInvert(Iterative):
     def _lanczos(self, resolvent: Resolvent, first: Array, deflated: Array | None) -> Lanczos:
         apply, memory = resolvent.bordered(resolvent.solve, deflated), self.rows.options.max_memory
         keep, work = deflated is None, resolvent.work
-        return Lanczos(
-            apply, first / norm(first), deflated=deflated, memory=memory, step_work=work, keep=keep
-        )
+        return Lanczos(apply, first / norm(first), deflated=deflated, memory=memory, step_work=work, keep=keep)
 
     def _move(self, top: float, distance: float, safe: float) -> Resolvent:
         """Shift to top - distance, or as much further towards top - safe as it takes to lie under σ²."""

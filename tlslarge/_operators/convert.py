@@ -21,9 +21,7 @@ def as_operator(value: Any, name: str) -> Operator:
     if hasattr(value, "matvec"):
         return Opaque(value, name)
     if callable(value):
-        raise InputError(
-            f"{name} is a function. Wrap it in a scipy.sparse.linalg.LinearOperator with its shape."
-        )
+        raise InputError(f"{name} is a function. Wrap it in a scipy.sparse.linalg.LinearOperator with its shape.")
     matrix = as_numbers(value, name)
     if matrix.ndim != 2:
         hint = f" For a single column, pass {name}[:, None]." if matrix.ndim == 1 else ""

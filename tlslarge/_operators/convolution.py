@@ -51,18 +51,14 @@ class Convolution(Stationary):
            [6., 2., 0.]])
     """
 
-    def __init__(
-        self, psf: Any, shape: Any, mode: str = "same", boundary: str = "reflect", center: Any = None
-    ) -> None:
+    def __init__(self, psf: Any, shape: Any, mode: str = "same", boundary: str = "reflect", center: Any = None) -> None:
         psf = as_numbers(psf, "psf").copy()
         if not 1 <= psf.ndim <= 3 or psf.size == 0:
             raise InputError(f"psf must have one to three dimensions, none empty, not shape {psf.shape}.")
         sizes = list(zip(_per_axis(shape, "shape", psf.ndim, 1), psf.shape, strict=True))
         mode, boundary = as_choice(mode, "mode", MODES), as_choice(boundary, "boundary", BOUNDARIES)
         if mode == "same":
-            center = (
-                [p // 2 for p in psf.shape] if center is None else _per_axis(center, "center", psf.ndim, 0)
-            )
+            center = [p // 2 for p in psf.shape] if center is None else _per_axis(center, "center", psf.ndim, 0)
             if any(c >= p for c, p in zip(center, psf.shape, strict=True)):
                 raise InputError(f"center {tuple(center)} must be an index into psf, of shape {psf.shape}.")
             axes = [Axis(n, n, p, c, boundary) for (n, p), c in zip(sizes, center, strict=True)]

@@ -53,9 +53,7 @@ class Opaque(Operator):
 
     def _call(self, method: str, vector: Array, size: int) -> Array:
         name = f"{self._name}.{method}"
-        missing = (
-            f"{name} is missing. Give the operator an rmatvec that multiplies by its conjugate transpose."
-        )
+        missing = f"{name} is missing. Give the operator an rmatvec that multiplies by its conjugate transpose."
         if not callable(getattr(self._source, method, None)):
             raise InputError(missing)
         try:
@@ -63,16 +61,12 @@ class Opaque(Operator):
         except (NotImplementedError, ValueError, AttributeError, TypeError) as error:
             if not _raised_by_base_class(error):
                 raise
-            raise InputError(
-                f"{name} failed: {error}" if isinstance(error, ValueError) else missing
-            ) from error
+            raise InputError(f"{name} failed: {error}" if isinstance(error, ValueError) else missing) from error
         if getattr(output, "dtype", None) in (np.float32, np.complex64):
             self._precision = max(self._precision, _SINGLE)
         result = as_numbers(output, f"The output of {name}")
         if result.size != size:
-            raise InputError(
-                f"{name} returned {result.size} entries, where the shape {self.shape} needs {size}."
-            )
+            raise InputError(f"{name} returned {result.size} entries, where the shape {self.shape} needs {size}.")
         if result.dtype.kind == "c":
             self.dtype = result.dtype
         return np.multiply(result, self._factor, dtype=np.result_type(result, vector), order="C").reshape(-1)

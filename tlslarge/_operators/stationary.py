@@ -92,9 +92,7 @@ def as_taps(value: Any, name: str) -> Array:
     """A copy of `value`, which must be a vector of finite numbers."""
     taps = as_numbers(value, name)
     if taps.size == 0 or taps.size != max(taps.shape, default=1):
-        raise InputError(
-            f"{name} must be a vector with at least one entry, not an array of shape {taps.shape}."
-        )
+        raise InputError(f"{name} must be a vector with at least one entry, not an array of shape {taps.shape}.")
     return taps.flatten()
 
 

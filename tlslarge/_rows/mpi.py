@@ -52,9 +52,7 @@ class Ranks(Agreement, Team):
             raise InputError(f"comm must be an mpi4py communicator such as MPI.COMM_WORLD, not {comm!r}.")
         Agreement.__init__(self, comm)
         self.size = comm.size
-        self._objects = import_extra("mpi4py.util.pkl5", "mpi", "comm").Intracomm(
-            comm
-        )  # sends arrays uncopied
+        self._objects = import_extra("mpi4py.util.pkl5", "mpi", "comm").Intracomm(comm)  # sends arrays uncopied
         self.share = self.local(lambda: Share(A, b, comm.rank))
 
     def lead(self, job: Callable[[], T]) -> T:

@@ -91,11 +91,7 @@ class Reduced(Rows):
         v[self._noisy[:-1]] = random_unit(rows.options.streams("levels"), self.n, rows.dtype)
         v[self._noisy[:-1]] /= levels[self._noisy[:-1]]
         square, product, _ = rows.start("scratch", v / safe_norm(v), 0.0)
-        size = (
-            safe_norm(product[self._noisy[:-1]] / levels[self._noisy[:-1]]) / math.sqrt(square)
-            if square
-            else 1.0
-        )
+        size = safe_norm(product[self._noisy[:-1]] / levels[self._noisy[:-1]]) / math.sqrt(square) if square else 1.0
         self._levels = levels[self._noisy] * size
 
         self._levels[-1] = self._levels[-1] or 1.0

@@ -152,9 +152,7 @@ class Rows:
 def _scale(typical: float, b_norm: float) -> float:
     if typical == 0:
         raise NongenericError("A is zero, so it determines no x. Check how A was built.")
-    if not 1e-300 < typical < 1e300 or (
-        b_norm and not 1 / _MAX_IMBALANCE < b_norm / typical < _MAX_IMBALANCE
-    ):
+    if not 1e-300 < typical < 1e300 or (b_norm and not 1 / _MAX_IMBALANCE < b_norm / typical < _MAX_IMBALANCE):
         raise InputError(
             f"The columns of A have norms near {typical:.1e} and b has {b_norm:.1e}, which double precision cannot "
             "square side by side. Change the units of A or b."

@@ -43,11 +43,7 @@ class Share:
             several = b.ndim == 2 and len(b) == m
             raise InputError(
                 f"b has the shape {b.shape}, but A is {m} x {n} and needs {' or '.join(map(str, shapes))}."
-                + (
-                    " Several right-hand sides are not supported: pass one column at a time."
-                    if several
-                    else ""
-                )
+                + (" Several right-hand sides are not supported: pass one column at a time." if several else "")
             )
         self.b_shape, self.x_shape = b.shape, shapes[b.shape]
         self.b = b.flatten()

@@ -47,9 +47,7 @@ class SparseCholesky(Shifted):
     def _with_penalty(self, matrix: sp.sparray, penalty: sp.sparray) -> sp.sparray:
         pattern = sp.csc_array(abs(self._gram) + abs(penalty))
         if pattern.nnz > self._gram.nnz and _counts(pattern) is None:
-            penalty = sp.diags_array(
-                abs(penalty).sum(axis=1)
-            )  # no less than R, so a definite S stays definite
+            penalty = sp.diags_array(abs(penalty).sum(axis=1))  # no less than R, so a definite S stays definite
         return matrix + penalty
 
 

@@ -92,9 +92,7 @@ class Spectral(Shifted):
             return np.abs(h) ** 2
 
         signs = list(itertools.product((1, -1), repeat=taps.ndim))
-        powers = np.array(
-            [power(s) for s in signs if s[0] == 1 or taps.dtype.kind == "c"]
-        )  # real: |h| is even
+        powers = np.array([power(s) for s in signs if s[0] == 1 or taps.dtype.kind == "c"])  # real: |h| is even
         angles = [np.pi * j / half for j, half in zip(indices, halves, strict=True)]
         return _Waves(types, angles, powers.mean(axis=0), powers.min(axis=0))
 
@@ -124,9 +122,7 @@ class Smoothed(Shifted):
         self.setup_work = 50_000 + 10 * n
 
     def at(self, shift: float | Array, penalty: Penalty | None = None) -> LinearMap:
-        return _by_circulant(
-            self._power - np.mean(shift), penalty, [self._period], [self._n], False, self._taps
-        )
+        return _by_circulant(self._power - np.mean(shift), penalty, [self._period], [self._n], False, self._taps)
 
     @cached_property
     def _power(self) -> Array:
@@ -171,7 +167,5 @@ def _by_circulant(
 ) -> LinearMap:
     """The leading block of the inverse of the circulant with eigenvalues `power` plus the penalty's."""
     angles = [2 * np.pi * np.fft.fftfreq(n)[:kept] for n, kept in zip(periods, power.shape, strict=True)]
-    inverse = Circulant(
-        _reciprocals(power + _symbol(penalty, angles), exact), periods, taps.dtype.kind != "c"
-    )
+    inverse = Circulant(_reciprocals(power + _symbol(penalty, angles), exact), periods, taps.dtype.kind != "c")
     return lambda f: inverse(f.reshape(shape), shape).reshape(-1)
