@@ -123,7 +123,7 @@ def test_each_boundary_gets_waves_that_suit_it(psf, options, most):
 
 @pytest.mark.parametrize(
     ("psf", "most"),
-    [(gaussian(2), 8), (ROW**2 + COLUMN**2 <= 16, 8), (np.eye(13), 280)],
+    [(gaussian(2), 8), (ROW**2 + COLUMN**2 <= 16, 8), (np.eye(13), 150)],
     ids=["gaussian", "disc", "diagonal"],
 )
 def test_a_measured_psf_with_a_laplacian_penalty_converges(psf, most):

@@ -7,7 +7,7 @@ waves that also suit the ends, where the smallest eigenvalues are decided.
 import itertools
 import math
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +21,10 @@ from .base import Penalty, Shifted
 # A cosine mixes a wave with its mirror images. Once the symbol at one of them falls below this share of
 # their mean, a circulant takes fewer steps, for all that it ignores the ends.
 _LOPSIDED = 0.1
+
+# Waves that only a circulant can tell apart fade in over this many lengths of the taps. Steps vary by a third
+# between 2 and 7.
+_FADE = 4
 
 # Ends blur the symbol over about one step of the grid, and so fill in a dip below this share of its sides.
 _DIP = 0.1
@@ -49,12 +53,43 @@ class Spectral(Shifted):
         if self._boundary not in ("wrap", "free"):
             types, angles, mean, least = self._standing_waves
             added = _symbol(penalty, angles)
-            folds_evenly = self._boundary != "constant" and self._taps.dtype.kind != "c"
-            if folds_evenly or np.all(least + added + EPS * mean.max() >= _LOPSIDED * (mean + added)):
+            balanced = np.all(least + added + EPS * mean.max() >= _LOPSIDED * (mean + added))
+            if balanced or (self._boundary != "constant" and self._taps.dtype.kind != "c"):
                 inverse = _reciprocals(mean + added - np.mean(shift), self._exact)
-                return _by_standing_waves(inverse, types, pieces(self.solve_work / 2))
+                standing = _by_standing_waves(inverse, types, pieces(self.solve_work / 2))
+                return standing if balanced else self._with_interior(standing, shift, penalty)
         periods, power = self._travelling_waves
         return _by_circulant(power - np.mean(shift), penalty, periods, self._shape, self._exact, self._taps)
+
+    def _with_interior(self, standing: LinearMap, shift: float | Array, penalty: Penalty | None) -> LinearMap:
+        """Add what cosines miss: waves that A damps while it passes their mirror images, as a slanted blur does.
+
+        An end turns such a wave into its mirror image, so it is cheap only where it keeps away from the ends.
+        """
+        periods, power, mean, window = self._interior
+        added = _symbol(penalty, _angles(periods, power.shape)) - np.mean(shift)
+        missed = _reciprocals(power + added, False) - _reciprocals(mean + added, False)
+        circulant = Circulant(np.maximum(missed, 0), periods, real=True)
+
+        def solve(f: Array) -> Array:
+            x = circulant(window * f.reshape(self._shape), self._shape)
+            x *= window
+            x += standing(f).reshape(self._shape)
+            return x.reshape(-1)
+
+        return solve
+
+    @cached_property
+    def _interior(self) -> tuple[list[int], Array, Array, Array]:
+        """A circulant's periods, its |h|², the mean of that over mirror images, and a window that spares the ends."""
+        taps, periods = self._taps, [fast_length(n) for n in self._shape]
+        mirrors = itertools.product((1, -1), repeat=taps.ndim - 1)
+        powers = [_power(taps[tuple(slice(None, None, s) for s in signs)], periods) for signs in mirrors]
+        ramps = []
+        for n, p in zip(self._shape, taps.shape, strict=True):
+            depth = np.minimum(np.arange(n), np.arange(n)[::-1]) + 0.5
+            ramps.append(np.sin(np.pi / 2 * np.minimum(depth / min(_FADE * p, n / 2), 1)) ** (0.5 * (p > 1)))
+        return periods, powers[0], np.mean(powers, axis=0), reduce(np.multiply.outer, ramps)
 
     @cached_property
     def _travelling_waves(self) -> tuple[list[int], Array]:
@@ -62,8 +97,7 @@ class Spectral(Shifted):
         taps, periods = self._taps, list(self._shape)
         if self._boundary != "wrap":
             periods = [fast_length(n + min(2 * p - 2, n)) for n, p in zip(periods, taps.shape, strict=True)]
-        transform = scipy.fft.fftn if taps.dtype.kind == "c" else scipy.fft.rfftn
-        return periods, np.abs(transform(wrapped(taps, periods, [0] * taps.ndim))) ** 2
+        return periods, _power(taps, periods)
 
     @cached_property
     def _standing_waves(self) -> "_Waves":
@@ -131,6 +165,16 @@ class Smoothed(Shifted):
         return (2 * transform(sums, self._period).real - sums[0].real) / self._n
 
 
+def _power(taps: Array, periods: Sequence[int]) -> Array:
+    """|h|² for a circulant. For real taps the last axis stops at π."""
+    transform = scipy.fft.fftn if taps.dtype.kind == "c" else scipy.fft.rfftn
+    return np.abs(transform(wrapped(taps, periods, [0] * taps.ndim))) ** 2
+
+
+def _angles(periods: Sequence[int], kept: Sequence[int]) -> list[Array]:
+    return [2 * np.pi * np.fft.fftfreq(n)[:k] for n, k in zip(periods, kept, strict=True)]
+
+
 def _symbol(penalty: Penalty | None, angles: Sequence[Array]) -> Array | float:
     return 0.0 if penalty is None else penalty.symbol(np.meshgrid(*angles, indexing="ij", sparse=True))
 
@@ -166,6 +210,6 @@ def _by_circulant(
     power: Array, penalty: Penalty | None, periods: list[int], shape: Sequence[int], exact: bool, taps: Array
 ) -> LinearMap:
     """The leading block of the inverse of the circulant with eigenvalues `power` plus the penalty's."""
-    angles = [2 * np.pi * np.fft.fftfreq(n)[:kept] for n, kept in zip(periods, power.shape, strict=True)]
+    angles = _angles(periods, power.shape)
     inverse = Circulant(_reciprocals(power + _symbol(penalty, angles), exact), periods, taps.dtype.kind != "c")
     return lambda f: inverse(f.reshape(shape), shape).reshape(-1)
