@@ -25,6 +25,15 @@ from .tikhonov import Penalty
 _STRIDE = math.log(10) / 2
 # weight · ‖L‖ / ‖A‖ stays in this range. Noise-free data would drive it to zero, and cond(S) beyond 1e10.
 _LEAST, _MOST = 1e-5, 1e4
+# Gaps in the spectrum leave plateaus in the score. A rise below this factor may be one.
+_FLAT = 1.01
+# Nanoseconds of products within which a second look past the minimum is always worth taking.
+_CHEAP = 5e7
+# Of the solves behind a score, which then errs by far less than it varies in a stride.
+_ACCURACY = 1e-2
+# Fitting k parameters to noise lowers the score by chance, by some √k / m of it. Left alone, that gives a small
+# ill-posed problem a weight far too low in one run of five. It is charged this many times; no image feels it.
+_CHANCE = 8
 
 
 class Trial(NamedTuple):
@@ -66,11 +75,18 @@ def cross_validate(channels: Sequence[Rows], levels: Array, penalty: Penalty, mo
     def argmin() -> float:
         return min(scores, key=scores.__getitem__)
 
+    def cheap() -> bool:
+        return rows.budget.spent * rows.step_work < _CHEAP
+
+    def may_fall_below() -> bool:
+        last = min(scores)
+        just_past = argmin() - last < 1.5 * _STRIDE
+        return just_past and (scores[last] < _FLAT * best.score or cheap())
+
     attempt(0.0)
     # Small weights make the solves slow. If they use up half of the products, the best so far must do.
     with suppress(OutOfProducts), rows.budget.part(0.5):
-        # Downhill, and one stride past the first rise: gaps in the spectrum leave plateaus.
-        while argmin() - min(scores) < 1.5 * _STRIDE and min(scores) - _STRIDE >= least - 1e-9:
+        while may_fall_below() and min(scores) - _STRIDE >= least - 1e-9:
             attempt(min(scores) - _STRIDE)
         while argmin() == max(scores) < math.log(_MOST):
             attempt(max(scores) + _STRIDE)
@@ -88,10 +104,13 @@ def _trial(channels: Sequence[Rows], levels: Array, penalty: Penalty, guesses: l
     rows = channels[0]
     lowest = 0.01 * rows.norm**2 * min(1.0, math.exp(2 * position))  # a cautious guess at that of S
     equations = equations_at(rows, 0.0, penalty)
-    free, noise = freedom(rows, penalty, lambda f: equations.cg(f, 1e-4))
-    fits = [equations.of(channel).fit(guess, 1e-3, lowest) for channel, guess in zip(channels, guesses, strict=True)]
+    free, noise = freedom(rows, penalty, lambda f: equations.cg(f, _ACCURACY))
+    fits = [
+        equations.of(channel).fit(guess, _ACCURACY, lowest) for channel, guess in zip(channels, guesses, strict=True)
+    ]
     phi = max(square / (levels[-1] ** 2 + norm(levels[:-1] * x) ** 2 or 1.0) for x, square in fits)
     # `noise` lies in the directions where S is smallest, which is where φD² would hurt.
     lost = phi * norm(levels[:-1] * noise) ** 2 / max(dot(noise, penalty(noise)).real, 1e-300)
     score = sum(square for _, square in fits) / free**2 if free > 0 else 1e300
+    score *= math.exp(_CHANCE * math.sqrt(np.clip(rows.m - free, 0, rows.m)) / rows.m)
     return Trial(max(score, 1e-300), penalty.weight * math.sqrt(1 + lost), [x for x, _ in fits])
