@@ -1,13 +1,37 @@
 """`--plot`."""
 
-from collections.abc import Iterable
+import os
+from collections.abc import Sequence
 
+from .. import plot
+from .._errors import InputError
+from .._files.paths import as_path
+from .._files.replace import check_target, replacing
 from .._results import Condition
 
+_SUFFIXES = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg", ".tif", ".tiff")
 
-def check_figure(path: str, others: Iterable[str | None]) -> None:
-    raise NotImplementedError
+
+def check_apart(path: str, others: Sequence[str | None]) -> None:
+    """Refuse an output that cannot be written, or is one of the other files, which need not exist yet."""
+    target = check_target(path, others)
+    if any(other is not None and os.path.realpath(as_path(other)) == str(target) for other in others):
+        raise InputError(f"Cannot write {path}: the command names that file twice. Choose another name.")
+
+
+def check_figure(path: str, others: Sequence[str | None]) -> None:
+    """Refuse now what `write_figure` would refuse after the computation."""
+    if as_path(path).suffix.lower() not in _SUFFIXES:
+        raise InputError(f"Cannot write {path}: unknown extension. Use one of {', '.join(_SUFFIXES)}.")
+    check_apart(path, others)
+    plot._figure(1, 1)
 
 
 def write_figure(path: str, result: Condition) -> None:
-    raise NotImplementedError
+    """The convergence and the bounds, side by side."""
+    figure = plot._figure(12, 4.8)
+    left, right = (figure.add_subfigure(cell) for cell in figure.add_gridspec(1, 2))
+    plot._draw_convergence(left, result)
+    plot._draw_bounds(right, result)
+    with replacing(path) as temporary:
+        figure.savefig(temporary, dpi=120)

@@ -1,7 +1,117 @@
 """`tlslarge deblur`."""
 
+import math
+import sys
 from argparse import Namespace
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .. import _deblur
+from .._checks import as_numbers
+from .._errors import InputError
+from .._files.images import DEPTHS, Picture, image_format, read_image, write_image
+from .._types import Array
+from .figures import check_apart
+from .output import print_json, show_progress
+from .ranks import World
+
+# Floats count as running from 0 to 1 if noise takes them no further outside than this.
+_OVERSHOOT = 0.5
 
 
 def deblur(args: Namespace, parallel: bool) -> None:
-    raise NotImplementedError
+    World(parallel).first(lambda: _run(args))
+
+
+def _run(args: Namespace) -> None:
+    check_apart(args.output, [args.image, args.psf])
+    if args.std is not None:
+        check_apart(args.std, [args.image, args.psf, args.output])
+    psf = _read_psf(args.psf)
+    picture = read_image(args.image, psf.ndim)
+    colours = picture.pixels[..., :-1] if picture.alpha else picture.pixels
+    if colours.ndim - picture.layered != psf.ndim or colours.size == 0:
+        raise InputError(
+            f"{args.image} has the shape {picture.pixels.shape} and the PSF {psf.shape}. The picture needs pixels, "
+            "and the PSF one dimension for each of its own, apart from colour."
+        )
+    dtype, gain = _depth(args.output, picture)
+    if args.std is not None:
+        image_format(args.std, Picture(colours, picture.layered))
+
+    result = _deblur.deblur(colours, psf, channel_axis=-1 if picture.layered else None, progress=show_progress())
+    restored = result.image
+    if picture.alpha:
+        restored = np.concatenate([restored, picture.pixels[..., -1:]], axis=-1)
+    write_image(args.output, replace(picture, pixels=_stored(args.output, gain * restored, dtype)))
+    if args.std is not None:
+        _write_std(args.std, Picture(result.std, picture.layered))
+    if args.json:
+        print_json(result.to_dict())
+    else:
+        print(result)
+
+
+def _read_psf(path: str) -> Array:
+    """The PSF with the sum 1: its scale in a file is arbitrary, and the picture should keep its brightness."""
+    picture = read_image(path)
+    psf = as_numbers(picture.pixels, f"The PSF {path}")
+    if picture.layered:
+        colours = psf[..., :-1] if picture.alpha else psf
+        if np.ptp(colours, axis=-1).any() or (picture.alpha and np.ptp(psf[..., -1])):
+            raise InputError(f"The PSF {path} varies in colour or alpha, but all channels share it. Save it in grey.")
+        psf = colours[..., 0]
+    total = psf.sum()
+    if not total > 1e-9 * np.abs(psf).sum():
+        raise InputError(
+            f"The PSF {path} is zero, or its sum is not positive, so it is no blur. Check the file; "
+            "tlslarge.deblur in Python takes a PSF of any sum."
+        )
+    if not math.isclose(total, 1, rel_tol=1e-3):
+        _note(f"the PSF sums to {total:.6g}. It is divided by that, so that the picture keeps its brightness")
+    return psf / total
+
+
+def _depth(path: str, picture: Picture) -> tuple[Any, float]:
+    """The type to write, and the factor that takes the input's white to that type's."""
+    name, pixels = image_format(path, picture), picture.pixels
+    if name not in DEPTHS or pixels.dtype in DEPTHS[name]:
+        return pixels.dtype, 1.0
+    if pixels.dtype == np.uint16:
+        white = 65535
+    elif pixels.dtype.kind == "f" and not (np.abs(pixels - 0.5) > 0.5 + _OVERSHOOT).any():
+        white = 1
+    else:
+        raise InputError(
+            f"Cannot write {path}: {name} cannot hold {pixels.dtype} values from {pixels.min():g} to "
+            f"{pixels.max():g}. Use .tif or .npy."
+        )
+    depth = np.iinfo(DEPTHS[name][-1])
+    _note(f"{name} cannot hold {pixels.dtype}: {path} gets {depth.bits} bits, with {depth.max} for {white}")
+    return depth.dtype, depth.max / white
+
+
+def _stored(path: str, values: Array, dtype: Any) -> Array:
+    """`values` rounded and clipped to the type."""
+    if dtype.kind == "f":
+        low, high = np.finfo(dtype).min, np.finfo(dtype).max
+    else:  # the largest 64-bit integer would round up as a float
+        values, low, high = np.rint(values), np.iinfo(dtype).min, np.iinfo(dtype).max * (1 - 2**-53)
+        high = round(high)
+    if clipped := np.count_nonzero((values < low) | (values > high)):
+        _note(f"{clipped:,} of the {values.size:,} values in {path} are clipped to the range of {dtype}")
+    return values.clip(float(low), float(high)).astype(dtype)
+
+
+def _write_std(path: str, std: Picture) -> None:
+    if (name := image_format(path, std)) in DEPTHS:
+        depth, largest = np.iinfo(DEPTHS[name][-1]), std.pixels.max() or 1.0
+        _note(f"white in {path} is a standard deviation of {largest:.6g}. .tif and .npy hold the values")
+        std = replace(std, pixels=_stored(path, std.pixels / largest * depth.max, depth.dtype))
+    write_image(path, std)
+
+
+def _note(text: str) -> None:
+    print(f"tlslarge: {text}.", file=sys.stderr)
