@@ -30,10 +30,10 @@ def truth(A, b):
     return _figures(A, b, np.append(values, [0.0] * (m == n)), right.conj().T)
 
 
-def precise_truth(A, b):
-    """From 60-digit arithmetic, for small problems."""
+def precise_truth(A, b, digits=60):
+    """From arithmetic of many digits, for small problems."""
     A = dense(A)
-    with mpmath.workdps(60):
+    with mpmath.workdps(digits):
         C = mpmath.matrix(np.column_stack([b, A]).tolist())
         squares, V = mpmath.eigh(C.H * C)
         nodes = np.array([float(square - squares[0]) for square in squares])[:0:-1]

@@ -48,7 +48,7 @@ def long_toeplitz(rng, m, n, cond, is_complex=False):
 def right_side(rng, A, alpha, closeness):
     """A b for which the TLS solution has this α, and σₙ₊₁ is the part `closeness` of σ̂ₙ.
 
-    From r = Ax - b with Aᴴr = σ²x and ‖r‖ = σ/α. That needs x to lean on the last singular vector as σ nears σ̂ₙ.
+    From r = Ax - b with Aᴴr = σ²x and ‖r‖ = σ/α.
     """
     A = dense(A)
     (m, n), is_complex = A.shape, np.iscomplexobj(A)

@@ -3,6 +3,7 @@
 import sys
 from argparse import Namespace
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -65,7 +66,8 @@ def solve(args: Namespace, parallel: bool) -> None:
     if args.output is not None:
         world.first(lambda: write_solution(args.output, s.x, names, errors))
     if args.json:
-        print_json(s._solution.to_dict() | {"standard_errors": jsonable(errors), "kappa": jsonable(kappa)})
+        solution = replace(s._solution, residual=world.joined(s._solution.residual))
+        print_json(solution.to_dict() | {"standard_errors": jsonable(errors), "kappa": jsonable(kappa)})
         return
     labels = names or [f"x[{j}]" for j in range(min(n, _MAX_PRINTED))] + ["intercept"] * (
         args.intercept and n < _MAX_PRINTED

@@ -4,8 +4,11 @@ import os
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+import numpy as np
+
 from .._errors import import_extra
 from .._rows.mpi import Agreement
+from .._types import Array
 
 T = TypeVar("T")
 
@@ -26,12 +29,19 @@ class World:
     """All processes of the command: `comm` is None unless there are several."""
 
     def __init__(self, parallel: bool) -> None:
-        self.comm: Any = import_extra("mpi4py.MPI", "mpi", "Running under mpiexec").COMM_WORLD if parallel else None
-        self.rank, self.size = (self.comm.rank, self.comm.size) if parallel else (0, 1)
+        self.comm: Any = None
+        self.rank, self.size = 0, 1
+        if parallel:
+            self.comm = import_extra("mpi4py.MPI", "mpi", "Running under mpiexec").COMM_WORLD
+            self.rank, self.size = self.comm.rank, self.comm.size
 
     def each(self, task: Callable[[], T]) -> T:
         """Run the task on every rank. An error on one is raised on all."""
         return task() if self.comm is None else Agreement(self.comm).local(task)
+
+    def joined(self, rows: Array) -> Array:
+        """On rank 0, the rows of all ranks."""
+        return rows if self.comm is None else np.concatenate(self.comm.gather(rows) or [rows])
 
     def first(self, task: Callable[[], object]) -> None:
         """Run the task on rank 0 alone. An error there is raised on all."""

@@ -115,7 +115,8 @@ class Derivative:
         """For each entry of x, the 2-norm and the Frobenius norm of its part of J. They differ for complex x."""
         rows, fit = self.rows, self.fit
         # E|dx|² and E dx² under unit errors, which hold the 2 x 2 covariance of the real and imaginary parts.
-        total, twist = np.zeros(rows.n), np.zeros(rows.n, rows.dtype)
+        total = np.zeros(rows.n)
+        twist: Array = np.zeros(rows.n, rows.dtype)
         if rows.n <= EXACT_ENTRIES:
             units = [1, 1j] if rows.dtype.kind == "c" else [1]
             for i in range(rows.n):
@@ -129,6 +130,8 @@ class Derivative:
                 dx = self.forward(g, _IN_SAMPLE)
                 total += np.abs(dx) ** 2 / samples
                 twist += dx**2 / samples
+            if rows.dtype.kind == "c":  # scatter alone gives |twist|² the mean 2 total² / samples
+                twist = np.sqrt(np.maximum(np.abs(twist) ** 2 - 2 * total**2 / samples, 0))
         return np.sqrt((total + np.abs(twist)) / 2), np.sqrt(total)
 
     def freedom(self) -> float:

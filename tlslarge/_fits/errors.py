@@ -111,7 +111,7 @@ class StructuredErrors(Errors):
             return super()._allowed(share, left, right)
         db = self.levels[-1] ** 2 * np.einsum("k,ki->i", right[:, -1].conj(), left)
         structure = _structure(share)
-        theta = sum(structure.gradient(u, v[:-1]) for u, v in zip(left, right, strict=True))
+        theta = structure.gradient(left[0], right[0, :-1]) + structure.gradient(left[1], right[1, :-1])
         return Change(structure.operator(self._shape(structure, self._shape(structure, theta))), db)
 
     def _shape(self, structure: Structure, theta: Array) -> Array:

@@ -74,6 +74,7 @@ def fit_by_root(
     if least < _SAFE * lowest:
         x = equations.fit(x, _ACCURACY, _SAFE * least)[0]
     x = x + step * slope
+    equations.move((phi + step) * squares)
     residual = math.sqrt(square) / math.hypot(norm(x), rows.b_norm / rows.norm) if square else 0.0
     if 16 * rows.rounding * (residual / least + 1 / math.sqrt(least)) >= 1:
         raise _no_solution(penalty)

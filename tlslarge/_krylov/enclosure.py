@@ -60,7 +60,8 @@ def enclose(space: Space, measure: Run[Any], probe: Run[Any], goal: Goal) -> Ite
     behind, seen = [measure, probe], ceiling
     while True:
         for run in behind:
-            run.recurrence.advance(run.recurrence.stride(6e5 + 2e3 * run.recurrence.steps))
+            steps = run.recurrence.steps  # the first bounds come at once, in case the products run out
+            run.recurrence.advance(run.recurrence.stride(6e5 + 2e3 * steps) if steps else 1)
         seen = probe.node(seen, tolerance)
         high = high.min(solve(measure.gauss(), min(seen, high.node)))
         require_generic(rows, point, high)

@@ -43,18 +43,24 @@ class NormalEquations:
     def __init__(
         self, rows: Rows, shift: float | Array, lift: float = 0.0, regularizer: Regularizer | None = None
     ) -> None:
-        self._rows, self._shift, self._regularize = rows, shift, regularizer
-        shifted, regularize = rows.shifted, regularizer
+        self._rows, self._regularizer, shifted = rows, regularizer, rows.shifted
         precondition = None if shifted is None else shifted.at(shift - lift, regularizer)
         if shifted is not None and precondition is None:
             raise Indefinite
         self.factorized = shifted is not None and shifted.factorizes and lift == 0
         self.step_work = rows.step_work + (shifted.solve_work if shifted else 0)
         self.precondition = precondition or (lambda f: f / rows.norm**2)
-        # A closure, because a bound method would tie a large factor into a cycle that is freed late.
-        apply = lambda z: _shifted(rows.normal(z)[1], z, shift, regularize)  # noqa: E731
-        self.cg = ConjugateGradients(apply, self.precondition, rows.options.max_memory, self.step_work)
         self.certain = CERTAIN / math.sqrt(rows.n)
+        self.move(shift)
+
+    def move(self, shift: float | Array) -> None:
+        """Take another shift, so near that the preconditioner still serves."""
+        self._shift, rows, regularizer = shift, self._rows, self._regularizer
+
+        def apply(z: Array) -> Array:  # a bound method would tie a large factor into a cycle that is freed late
+            return _shifted(rows.normal(z)[1], z, shift, regularizer)
+
+        self.cg = ConjugateGradients(apply, self.precondition, rows.options.max_memory, self.step_work)
 
     def certify(self) -> None:
         """Make sure that S is definite. A factorization has done so already."""
@@ -86,7 +92,7 @@ class NormalEquations:
         per_unit = accuracy * (lowest or rows.rounding * rows.norm)
         for _ in range(_MAX_PASSES):
             square, gradient, _ = rows.start("scratch", x, -1.0)
-            size = norm(gradient := _shifted(gradient, x, self._shift, self._regularize))
+            size = norm(gradient := _shifted(gradient, x, self._shift, self._regularizer))
             target = per_unit * (norm(x) or size / rows.norm**2)
             if size <= target:
                 return x, square

@@ -55,17 +55,17 @@ class DenseMethod(Method):
         _, values, right = la.svd(matrix, lapack_driver=driver, check_finite=False)
         values = np.append(values, [0.0] * (rows.m == rows.n))
         right = np.roll(right.conj().T, -1, axis=0)
+        # Under a long b the last entries are tiny, and the last row of CᴴC v = σ² v has them to more digits.
+        small = values < rows.b_norm / 2
+        distance = (values[small] - rows.b_norm) * (values[small] + rows.b_norm)
+        right[-1, small] = rows.correlation.conj() @ right[:-1, small] / distance
         self.vectors, sigma = right[:, :-1], float(values[-1])
         self.nodes = (values[:-1] - sigma) * (values[:-1] + sigma)
         rows.norm = max(rows.norm, float(values[1]))
         point = Point.of(right[:, -1], sigma)
         if self.nodes[-1] > rows.rounding * (sigma + rows.rounding):
             point = polish(rows, point.v(), lambda v, shift: self.inverse(point))
-        # Under a long b the last entries are tiny, and the last row of CᴴC v = σ² v has them to more digits.
-        last, small = self.vectors[-1], values[:-1] < rows.b_norm / 2
-        distance = (values[:-1][small] - rows.b_norm) * (values[:-1][small] + rows.b_norm)
-        last[small] = rows.correlation.conj() @ self.vectors[:-1, small] / distance
-        weights = np.abs(last) ** 2
+        weights = np.abs(self.vectors[-1]) ** 2
         self.weights = weights / weights.sum() if weights.any() else weights
         return point, edge(discrete(self.nodes, self.weights), point.sigma, point.x_norm, float(self.nodes[-1]))
 

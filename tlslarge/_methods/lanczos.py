@@ -40,11 +40,11 @@ class LanczosMethod(Iterative):
         run = GolubKahan(rows, "measure", zero, 1.0, memory=rows.options.max_memory, keep=True)
         try:
             sigma, z = self._converge(run)
-            point = Point.of(np.append(run.combination(z), z[0]), sigma)
+            point = self._verified(Point.of(np.append(run.combination(z), z[0]), sigma))
         except OutOfProducts:
             self.best = self._least_squares_bound(run)
             raise
-        return Direct(rows, self._verified(point), run.orthogonal)
+        return Direct(rows, point, run.orthogonal)
 
     def _converge(self, run: GolubKahan) -> tuple[float, Array]:
         rows = self.rows
@@ -88,7 +88,7 @@ class LanczosMethod(Iterative):
         return math.sqrt(1.01 * boundary(lambda t: not math.isnan(bidiagonal.closing_entry(q, e, t)), beyond, 0.01))
 
     def _verified(self, point: Point) -> Point:
-        """The point with σ from its true residual, which also shows an operator that has misbehaved on the way."""
+        """The point, unless its true residual shows that the operator has misbehaved on the way."""
         rows, v = self.rows, point.v()
         square, product, _ = rows.start("scratch", v[:-1], v[-1])
         defect = safe_norm(product - square * v[:-1])

@@ -13,6 +13,7 @@ from .._kernels.vectors import norm
 from .._krylov.cg import Indefinite
 from .._krylov.deflated import polish, pseudoinverse
 from .._krylov.lanczos import Lanczos
+from .._krylov.point import nongeneric
 from .._krylov.recurrence import deflate
 from .._krylov.resolvent import Resolvent, clearance
 from .._krylov.spaces import Inverted, Space
@@ -60,6 +61,8 @@ class ShiftInvert(Iterative):
                 del resolvent  # one factor at a time
                 resolvent = self._move(top, min(wanted, distance / 2), distance)
             elif converged:
+                if distance * (1 - ratio) < ratio * least / 8:  # λₙ is within a few blurs of zero
+                    raise nongeneric("the smallest singular value of [A b] is repeated")
                 # What is left of the large singular vectors is nothing to the inverse, but much to C itself.
                 v = resolvent.bordered(resolvent.solve)(v)
                 return v / norm(v)

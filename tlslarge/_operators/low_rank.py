@@ -23,7 +23,7 @@ class LowRank(Operator):
     def frobenius_norm(self) -> float:
         if self._left.size == 0:
             return 0.0
-        left, right = (np.linalg.qr(factor.T, mode="r") for factor in (self._left, self._right))
+        left, right = (np.asarray(np.linalg.qr(factor.T, mode="r")) for factor in (self._left, self._right))
         return math.hypot(*np.abs(left @ right.conj().T).ravel())
 
     def toarray(self) -> Array:

@@ -5,7 +5,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from .._shifted.banded import MAX_ENTRIES, Banded
+from .._shifted.banded import Banded, is_narrow
 from .._shifted.base import Shifted
 from .._shifted.spectral import Smoothed, Spectral
 from .._types import Array
@@ -30,7 +30,7 @@ def shifted_solver(taps: Array, axes: Sequence[Axis], product_work: float) -> Sh
     solvers = [transform_solver(taps, axes)]
     if len(axes) == 1 and axes[0].boundary != "wrap":
         n, bands = axes[0].n, NormalBands(taps, axes[0])
-        if n * (bands.width + 1) <= MAX_ENTRIES:
+        if is_narrow(n, bands.width):
             solvers.append(Banded(n, bands.width, bands))
     return min(solvers, key=work)
 

@@ -19,9 +19,6 @@ from .._shifted.sparse import sparse_cholesky
 from .._types import Array
 from .base import Operator, Structure
 
-# Up to this width a banded factor is cheaper than a general sparse one, however empty the band is.
-_NARROW = 64
-
 
 class Sparse(Operator):
     """From a CSR array in canonical form, which it shares and never changes."""
@@ -80,8 +77,7 @@ class Sparse(Operator):
         lengths = np.diff(matrix.indptr)
         firsts, lasts = matrix.indptr[:-1][lengths > 0], matrix.indptr[1:][lengths > 0] - 1
         width = int((matrix.indices[lasts] - matrix.indices[firsts]).max(initial=0))
-        filled = width <= 2 * lengths.max() and 4 * width <= n
-        if (width <= _NARROW or filled) and (width + 1) * n <= banded.MAX_ENTRIES:
+        if width <= max(banded.NARROW, 2 * lengths.max()) and banded.is_narrow(n, width):
             return banded.Banded(n, width, lambda: self._gram_bands(width))
         return sparse_cholesky(matrix) or Diagonal(np.bincount(matrix.indices, np.abs(matrix.data) ** 2, n))
 

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from .._random import gaussian
+from .._types import Array
 from .rows import Rows
 
 # The standard error aimed at, so that 1% is some four of them.
@@ -22,7 +23,8 @@ def estimate_frobenius(rows: Rows) -> float:
     room = rows.options.max_memory // (3 * n * rows.dtype.itemsize)
     known, basis, samples = 0.0, np.empty((n, 0), rows.dtype), _FIRST_SAMPLES
     while 3 * samples < n:
-        squares, images = np.empty(samples), []
+        squares = np.empty(samples)
+        images: list[Array] = []
         for i in range(samples):
             z = gaussian(rng, n, rows.dtype)
             z /= np.abs(z)

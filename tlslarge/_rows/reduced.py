@@ -87,7 +87,7 @@ class Reduced(Rows):
         self.step_work, self.to_user = rows.step_work + rows.n * (10 + 2 * exact.columns.size), 0.0
 
         # The common factor of the levels is chosen to bring the noisy columns near 1, before the projection.
-        v = np.zeros(rows.n, rows.dtype)
+        v: Array = np.zeros(rows.n, rows.dtype)
         v[self._noisy[:-1]] = random_unit(rows.options.streams("levels"), self.n, rows.dtype)
         v[self._noisy[:-1]] /= levels[self._noisy[:-1]]
         square, product, _ = rows.start("scratch", v / safe_norm(v), 0.0)

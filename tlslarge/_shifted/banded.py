@@ -9,8 +9,16 @@ from scipy.linalg import get_lapack_funcs
 from .._types import Array, LinearMap
 from .base import Penalty, Shifted, by_parts
 
-MAX_ENTRIES = 2**27
-"""The most entries that a band may have: a GiB of real numbers."""
+# The most entries that a band may have: a GiB of real numbers.
+_MAX_ENTRIES = 2**27
+
+NARROW = 64
+"""Up to this width a band is cheap, however empty it is and however few columns there are."""
+
+
+def is_narrow(n: int, width: int) -> bool:
+    """Whether a band fits in memory, and is not a dense matrix in all but name."""
+    return width <= max(NARROW, n // 4) and n * (width + 1) <= _MAX_ENTRIES
 
 
 class Banded(Shifted):
@@ -47,7 +55,7 @@ def lower_bands(matrix: sp.sparray, least_width: int = 0) -> Array:
 
 def _with_penalty(bands: Array, penalty: Penalty) -> Array:
     matrix = sp.coo_array(penalty.matrix())
-    if np.abs(matrix.row - matrix.col).max(initial=0) * bands.shape[1] > MAX_ENTRIES:
+    if not is_narrow(bands.shape[1], int(np.abs(matrix.row - matrix.col).max(initial=0))):
         matrix = sp.diags_array(abs(matrix).sum(axis=1))  # no less than R, so a definite S stays definite
     total = lower_bands(matrix.astype(np.result_type(bands, matrix.dtype)), len(bands) - 1)
     total[: len(bands)] += bands

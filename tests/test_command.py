@@ -1,0 +1,127 @@
+"""The command: its output, its files and its exit statuses."""
+
+import json
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import scipy.io
+import scipy.sparse as sp
+
+import tlslarge
+from tlslarge import gallery
+from tlslarge._cli import main
+
+from .oracle import truth
+from .test_solve import PEARSON
+
+
+@pytest.fixture
+def run(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def run(*argv):
+        try:
+            status = main([str(word) for word in argv])
+        except SystemExit as exit:
+            status = exit.code
+        return status, *capsys.readouterr()
+
+    return run
+
+
+def strict(text):
+    return json.loads(text, parse_constant=pytest.fail)
+
+
+@pytest.mark.parametrize("name", ["well1033", "well1850", "illc1033", "illc1850"])
+def test_the_harwell_boeing_problems_are_enclosed(run, shared, name):
+    row = next(r for r in json.loads((shared / "reference.json").read_text()) if name in str(r["args"]))
+    status, out, err = run("condition", *(shared / path for path in row["args"]), "--json")
+    bounds = strict(out)["bounds"]
+    assert (status, err) == (0, "")
+    assert bounds["lower"] <= row["kappa"] * (1 + 1e-6) <= bounds["upper"] * (1 + 2e-6) <= 1.0101 * bounds["lower"]
+
+
+@pytest.mark.parametrize("files", [["A.mtx", "b.mtx"], ["A.npz", "b.npy"], ["A.npy", "b.npy"], ["both.npz"]])
+@pytest.mark.parametrize("command", ["condition", "solve"])
+def test_x_is_written_at_full_precision(run, command, files):
+    A, b = gallery.sparse(20, 0.1)
+    scipy.io.mmwrite("A.mtx", A), scipy.io.mmwrite("b.mtx", b[:, None]), sp.save_npz("A.npz", A)
+    np.save("A.npy", A.toarray()), np.save("b.npy", b), np.savez("both.npz", A=A.toarray(), b=b)
+    status, out, _ = run(command, *files, "-o", "x.npy")
+    assert status == 0
+    assert "20 unknowns" in out
+    np.testing.assert_allclose(np.load("x.npy"), truth(A, b).x, rtol=1e-11)
+
+
+def test_options_reach_the_library(run):
+    A, b = gallery.sparse(30, 0.1)
+    np.savez("p.npz", A=A.toarray(), b=b)
+    result = strict(run("condition", "p.npz", "--rtol", "1e-5", "--method", "lanczos", "--json")[1])
+    expected = tlslarge.condition(A.toarray(), b, rtol=1e-5, method="lanczos").to_dict()
+    result["stats"]["seconds"] = expected["stats"]["seconds"]
+    assert result == expected
+
+
+def test_solve_prints_named_coefficients_with_their_errors(run):
+    np.savetxt("line.csv", PEARSON, delimiter=",", header="time,height", comments="")
+    s = tlslarge.sensitivity(np.column_stack([PEARSON[:, 0], np.ones(10)]), PEARSON[:, 1], noise=[1, 0, 1])
+    table = {row[0]: row[1:] for row in map(str.split, run("solve", "line.csv", "--intercept")[1].splitlines())}
+    assert [float(word) for word in table["time"]] == pytest.approx([-0.54556, s.standard_errors()[0]], rel=2e-3)
+    assert float(table["intercept"][0]) == pytest.approx(5.784, abs=1e-3)
+    assert float(table["condition"][1]) == pytest.approx(s.kappa(), rel=1e-3)
+
+    result = strict(run("solve", "line.csv", "--intercept", "--noise", "0,1", "--json")[1])
+    (slope, intercept), covariance = np.polyfit(*PEARSON.T, 1, cov=True)
+    assert result["x"] == pytest.approx([slope, intercept])
+    assert result["standard_errors"] == pytest.approx(np.sqrt(covariance.diagonal()))
+    assert set(result) == {"x", "residual", "sigma", "weight", "stats", "standard_errors", "kappa"}
+
+
+def test_a_square_system_is_solved_without_standard_errors(run):
+    np.savez("p.npz", A=np.eye(2), b=[1, 2])
+    status, out, err = run("solve", "p.npz", "--json")
+    assert (status, strict(out)["standard_errors"]) == (0, None)
+    assert "square" in err
+
+
+@pytest.mark.parametrize(
+    ("argv", "expected", "words"),
+    [
+        (["condition", "absent.mtx"], 2, "absent.mtx"),
+        (["condition", "good.npz", "--rtol", "0"], 2, "rtol"),
+        (["condition", "good.npz", "--method", "magic"], 2, "magic"),
+        (["condition", "good.npz", "-o", "good.npz"], 2, "input"),
+        (["solve", "good.npz", "--noise", "1,1"], 2, "needs 6 levels"),
+        (["solve", "good.npz", "--noise", "1;2"], 2, "commas"),
+        ([], 2, "usage"),
+        (["condition", "singular.npz", "-o", "x.npy"], 3, "no unique solution"),
+        (["solve", "singular.npz", "--json"], 3, "no unique solution"),
+        (["condition", "good.npz", "--rtol", "1e-15", "--json", "-o", "x.npy"], 4, "still hold"),
+    ],
+)
+def test_a_failure_has_its_status_and_writes_nothing(run, argv, expected, words):
+    A, b = gallery.prescribed_alpha(9, 5, 1e-3)
+    np.savez("good.npz", A=A, b=b), np.savez("singular.npz", A=A[:, [0, 0]], b=b)
+    status, out, err = run(*argv)
+    assert (status, out, sorted(os.listdir())) == (expected, "", ["good.npz", "singular.npz"])
+    assert words in err
+
+
+def test_ctrl_c_has_status_130(run, monkeypatch):
+    def interrupt(*args, **options):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(gallery, "sparse", interrupt)
+    assert run("demo")[0] == 130
+
+
+def test_the_demo_runs_as_a_module_on_a_plain_console():
+    environment = os.environ | {"PYTHONIOENCODING": "ascii"}
+    done = subprocess.run([sys.executable, "-m", "tlslarge", "demo"], capture_output=True, text=True, env=environment)
+    assert done.returncode == 0, done.stderr
+    assert done.stdout.count("of x correct.") == 2
+    assert "products" in done.stderr
