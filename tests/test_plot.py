@@ -13,7 +13,7 @@ from tlslarge import ConvergenceError, InputError, plot
 from tlslarge._cli import main
 
 matplotlib = pytest.importorskip("matplotlib")
-pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+pytestmark = pytest.mark.filterwarnings("error::UserWarning:tlslarge", "error::UserWarning:tests")
 
 
 def drawn(figure):

@@ -143,6 +143,8 @@ def _draw_convergence(figure: Any, result: Condition) -> None:
     shown = np.append(lower[lower > 0], upper[upper > 0])
     if shown.size and shown.max() > 10 * shown.min():
         top.set_yscale("log")
+    elif shown.size:
+        top.set_ylim(0.9 * shown.min(), 1.1 * shown.max())
     top.legend()
 
     bottom.set(xlabel="products with A or its adjoint", ylabel="upper / lower - 1")

@@ -30,7 +30,7 @@ def check_figure(path: str, others: Sequence[str | None]) -> None:
 def write_figure(path: str, result: Condition) -> None:
     """The convergence and the bounds, side by side."""
     figure = plot._figure(12, 4.8)
-    left, right = (figure.add_subfigure(cell) for cell in figure.add_gridspec(1, 2))
+    left, right = figure.subfigures(1, 2, squeeze=False)[0]
     plot._draw_convergence(left, result)
     plot._draw_bounds(right, result)
     with replacing(path) as temporary:
