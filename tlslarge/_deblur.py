@@ -11,7 +11,7 @@ import numpy as np
 from ._checks import as_nonnegative, as_numbers
 from ._errors import ConvergenceError, InputError
 from ._fits.choose import fit_all
-from ._fits.derivative import Derivative
+from ._fits.derivative import EXACT_ENTRIES, Derivative
 from ._fits.errors import EntryErrors, StructuredErrors
 from ._fits.tikhonov import Tikhonov
 from ._kernels.vectors import safe_norm
@@ -24,6 +24,8 @@ from ._types import Array
 
 # Each pixel's standard deviation then has a standard error of 7%.
 _SAMPLES = 100
+# Where neighbours are pooled, a large image needs fewer: this many pixels in all, and at least so many samples.
+_POOLED_PIXELS, _FEWEST_SAMPLES = 2**23, 16
 _LAPLACIAN = Tikhonov(L="laplacian")
 
 
@@ -110,9 +112,19 @@ class Deblurred:
             in_image = math.sqrt(derivative.fit.square / freedom)
         else:
             raise InputError("Without regularization the residual says nothing about the noise. Pass image_noise.")
-        levels = np.append(np.full(rows.n, problem.psf_noise * rows.scale), in_image)
-        parts = 2 if rows.dtype.kind == "c" else 1
-        return derivative.row_norms(EntryErrors(levels / math.sqrt(parts)), _SAMPLES)[1]
+
+        def variance(in_psf: float, in_pixel: float, samples: int) -> Array:
+            if in_psf == in_pixel == 0:
+                return np.zeros(rows.n)
+            levels = np.append(np.full(rows.n, in_psf), in_pixel) / math.sqrt(2 if rows.dtype.kind == "c" else 1)
+            return derivative.row_norms(EntryErrors(levels), samples)[1] ** 2
+
+        in_psf, regularization = problem.psf_noise * rows.scale, problem.regularization
+        if rows.n <= EXACT_ENTRIES or not (regularization is None or isinstance(regularization.L, str)):
+            return np.sqrt(variance(in_psf, in_image, _SAMPLES))
+        samples = min(_SAMPLES, max(_FEWEST_SAMPLES, _POOLED_PIXELS // rows.n))
+        from_pixels = _pooled(variance(0, in_image, samples), problem.operator)
+        return np.sqrt(from_pixels + variance(in_psf, 0, _SAMPLES))
 
     def to_dict(self) -> dict[str, Any]:
         """weight, kappa, kappa_rel and stats, ready for JSON. The images are left out."""
@@ -124,6 +136,21 @@ class Deblurred:
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_derivatives"}
+
+
+def _pooled(variance: Array, operator: Convolution) -> Array:
+    """Means over neighbours, further out the further a pixel is from the edge.
+
+    Blur and penalty are the same everywhere, so what noise in the pixels does depends only on the distances to the
+    edges, and ever more slowly beyond the reach of the PSF. What noise in the PSF does follows the scene.
+    """
+    variance = variance.reshape(operator._input_shape)
+    for d, axis in enumerate(operator._axes):
+        i = np.arange(axis.n)
+        half = np.maximum(np.minimum(i, i[::-1]) - axis.p, 0) // 2
+        sums = np.insert(variance.swapaxes(d, -1).cumsum(axis=-1), 0, 0, axis=-1)
+        variance = ((sums[..., i + half + 1] - sums[..., i - half]) / (2 * half + 1)).swapaxes(d, -1)
+    return variance.reshape(-1)
 
 
 def deblur(
@@ -192,7 +219,7 @@ def deblur(
             + (
                 "For a colour image, pass channel_axis."
                 if colour
-                else "A channel needs pixels, and the PSF's dimensions."
+                else "Pass an image with pixels, and a PSF with as many dimensions as one channel."
             )
         )
     if not psf.any():
