@@ -7,6 +7,10 @@ from pathlib import Path
 
 import pytest
 
+# Small problems gain nothing from BLAS threads, and parallel test workers would fight over them.
+if "PYTEST_XDIST_WORKER" in os.environ:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
 

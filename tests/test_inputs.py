@@ -74,6 +74,7 @@ SPARSE |= {
     "64-bit": lambda _: messy_csr(np.int64),
     "duplicates in csc": lambda _: messy_csr(np.int32).tocsc(),
     "duplicates in coo": lambda _: messy_csr(np.int32).tocoo(),
+    "unsorted": lambda a: sp.csr_array(a[:, ::-1])[:, np.arange(6)[::-1]],
     "int8": lambda a: sp.csr_array(a.astype(np.int8)),
 }
 

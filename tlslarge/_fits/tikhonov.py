@@ -87,7 +87,7 @@ class GivenRoughness:
 
     def __init__(self, L: Any, n: int, streams: Streams) -> None:
         self._operator = operator = as_operator(L, "L")
-        self._sparse = as_csr(L, "L") if sp.issparse(L) else None
+        self._sparse = as_csr(L, "L").copy() if sp.issparse(L) else None
         if operator.shape[1] != n or operator.shape[0] == 0:
             raise InputError(f"L must have rows, and {n} columns like A, but its shape is {operator.shape}.")
         if isinstance(operator, Opaque):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._types import Array
-from .runtime import kernel, ordered_kernel
+from .runtime import ordered_kernel
 from .vectors import BLOCK
 
 
@@ -58,13 +58,25 @@ def sweep(
     return total
 
 
-@kernel
-def gram_bands(starts: Array, columns: Array, values: Array, bands: Array) -> None:
-    """Add (AᴴA)[j + d, j] to bands[j, d]. The columns of each row ascend."""
+@ordered_kernel
+def has_duplicates(starts: Array, columns: Array, seen: Array) -> bool:
+    """Whether a row names a column twice. `seen` is zero, with an entry for each column."""
     for i in range(starts.size - 1):
         for k in range(starts[i], starts[i + 1]):
-            for later in range(k, starts[i + 1]):
-                bands[columns[k], columns[later] - columns[k]] += values[later].conjugate() * values[k]
+            if seen[columns[k]] > starts[i]:
+                return True
+            seen[columns[k]] = starts[i + 1]
+    return False
+
+
+@ordered_kernel
+def gram_bands(starts: Array, columns: Array, values: Array, bands: Array) -> None:
+    """Add (AᴴA)[j + d, j] to bands[j, d]."""
+    for i in range(starts.size - 1):
+        for k in range(starts[i], starts[i + 1]):
+            for other in range(starts[i], starts[i + 1]):
+                if columns[other] >= columns[k]:
+                    bands[columns[k], columns[other] - columns[k]] += values[other].conjugate() * values[k]
 
 
 @ordered_kernel

@@ -137,7 +137,8 @@ class Recurrence(ABC):
             self._add_to_span(w)
             self._basis.append(self._span[self._rank - 1])
         elif self._keep and self.stored == self.steps < self._room:
-            self._basis.append(w)
+            # A view would keep all of an FFT's padded buffer alive.
+            self._basis.append(w if getattr(w.base, "nbytes", 0) <= w.nbytes else w.copy())
 
     def _orthogonalize(self, w: Array, square: float) -> float:
         span = self._span[: self._rank]

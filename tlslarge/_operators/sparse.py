@@ -21,13 +21,12 @@ from .base import Operator, Structure
 
 
 class Sparse(Operator):
-    """From a CSR array in canonical form, which it shares and never changes."""
+    """From a CSR array without duplicates, which it shares and never changes."""
 
     def __init__(self, matrix: sp.csr_array) -> None:
         super().__init__(matrix.dtype, matrix.shape)
         self._matrix = matrix
-        unsigned = f"u{matrix.indices.itemsize}"
-        self._arrays = (matrix.indptr.view(unsigned), matrix.indices.view(unsigned), matrix.data)
+        self._arrays = (*_unsigned(matrix), matrix.data)
         # Each thread adds into an n-vector of its own, which must be worth its clearing and summing.
         count = max(1, min(pieces(2 * self._work), matrix.nnz // (2 * matrix.shape[1])))
         cuts = np.searchsorted(matrix.indptr, np.arange(count) * (matrix.nnz / count))
@@ -75,8 +74,8 @@ class Sparse(Operator):
     def _shifted(self) -> Shifted:
         matrix, n = self._matrix, self.shape[1]
         lengths = np.diff(matrix.indptr)
-        firsts, lasts = matrix.indptr[:-1][lengths > 0], matrix.indptr[1:][lengths > 0] - 1
-        width = int((matrix.indices[lasts] - matrix.indices[firsts]).max(initial=0))
+        firsts = matrix.indptr[:-1][lengths > 0]
+        width = int((np.maximum.reduceat(matrix.indices, firsts) - np.minimum.reduceat(matrix.indices, firsts)).max())
         if width <= max(banded.NARROW, 2 * lengths.max()) and banded.is_narrow(n, width):
             return banded.Banded(n, width, lambda: self._gram_bands(width))
         return sparse_cholesky(matrix) or Diagonal(np.bincount(matrix.indices, np.abs(matrix.data) ** 2, n))
@@ -107,12 +106,17 @@ class _StoredEntries(Structure):
         return columns[self._matrix.indices]
 
 
+def _unsigned(matrix: sp.csr_array) -> tuple[Array, Array]:
+    kind = f"u{matrix.indices.itemsize}"
+    return matrix.indptr.view(kind), matrix.indices.view(kind)
+
+
 def _with_entries(matrix: sp.csr_array, entries: Array) -> Sparse:
     return Sparse(sp.csr_array((entries, matrix.indices, matrix.indptr), shape=matrix.shape))
 
 
 def as_csr(matrix: Any, name: str) -> sp.csr_array:
-    """Any sparse format as a checked, canonical CSR array. Its arrays are shared where they need no change.
+    """Any sparse format as a checked CSR array without duplicates. Its arrays are shared where they need no change.
 
     SciPy's `astype` and `sum_duplicates` sort their argument in place, so they see only copies.
     """
@@ -128,14 +132,12 @@ def as_csr(matrix: Any, name: str) -> sp.csr_array:
             csr = sp.csr_array((entries, (source.row, source.col)), shape=source.shape)
     except ValueError as error:
         raise InputError(f"The indices of {name} are corrupt: {error}. Build the matrix anew.") from error
-    if not csr.has_canonical_format:
+    index = np.int32 if max(csr.nnz, *csr.shape) < 2**31 else np.int64
+    csr.indices, csr.indptr = np.ascontiguousarray(csr.indices, index), np.ascontiguousarray(csr.indptr, index)
+    starts, columns = _unsigned(csr)
+    if not csr.has_canonical_format and kernels.has_duplicates(starts, columns, np.zeros(csr.shape[1], starts.dtype)):
         csr = csr.copy()
         csr.sum_duplicates()
     if matrix.dtype == bool:
         csr.data = np.sign(csr.data)  # True twice is True
-    index = np.int32 if max(csr.nnz, *csr.shape) < 2**31 else np.int64
-    csr.indices, csr.indptr = (
-        np.ascontiguousarray(csr.indices, index),
-        np.ascontiguousarray(csr.indptr, index),
-    )
     return csr

@@ -1,0 +1,64 @@
+"""Two single-threaded MPI ranks beside one, and the cost model of the manual."""
+
+import json
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+
+from tests.test_mpi import mpiexec
+from tlslarge import gallery
+from tlslarge._options import DEFAULT_MEMORY
+
+from .measure import QUICK, hold, once
+
+
+def tall(n):
+    rng = np.random.default_rng(0)
+    m = 100 * n
+    columns = np.sort(rng.integers(n // 8, size=(m, 8)) + n // 8 * np.arange(8), axis=1).astype(np.int32)
+    A = sp.csr_array((rng.standard_normal(8 * m), columns.ravel(), 8 * np.arange(m + 1, dtype=np.int32)), shape=(m, n))
+    return A, A @ rng.standard_normal(n) + 0.01 * rng.standard_normal(m)
+
+
+PROBLEMS = {
+    "sparse(1000000, 0.01, 0)": (lambda: gallery.sparse(2000 if QUICK else 1_000_000, 0.01), None),
+    "tall, 4,000,000 x 40,000": (lambda: tall(400 if QUICK else 40_000), 1.5),
+}
+
+
+@pytest.mark.parametrize("name", PROBLEMS)
+def test_two_ranks_beside_one(benchmark, tmp_path, name):
+    make, target = PROBLEMS[name]
+    A, b = make()
+    (m, n), files = A.shape, [tmp_path / "A.npz", tmp_path / "b.npy"]
+    sp.save_npz(files[0], A, compressed=False), np.save(files[1], b)
+
+    def run(ranks):
+        done = mpiexec(ranks, "-m", "benchmarks.on_ranks", *files, timeout=600)
+        assert done.returncode == 0, done.stderr
+        return json.loads(done.stdout)
+
+    one, two = once(benchmark, lambda: (run(1), run(2)))
+    assert max(one["lower"], two["lower"]) <= min(one["upper"], two["upper"]) <= 1.01 * two["lower"]
+
+    # The model: a step sums one n-vector. A rank holds its rows and six m-vectors; rank 0 has the basis too.
+    assert two["summed"] == 8 * n * two["steps"]
+    rows = (12 * A.nnz + 4 * m + 6 * 8 * m) / 2
+    model = [rows + 16 * 8 * n + min(DEFAULT_MEMORY, 8 * n * two["steps"]), rows + 6 * 8 * n]
+    used = [peak - two["idle"] for peak in two["peaks"]]
+    assert QUICK or all(u <= 1.25 * bound + 5e7 for u, bound in zip(used, model, strict=True))
+
+    def split(run):
+        parts = run["in_products"], run["in_requests"] - run["in_products"], run["seconds"] - run["in_requests"]
+        return "{:.2f} + {:.2f} + {:.2f} ms".format(*(1e3 * part / run["steps"] for part in parts))
+
+    def gigabytes(sizes):
+        return " and ".join(f"{size / 1e9:.2f}" for size in sizes) + " GB"
+
+    note = (
+        f"{one['seconds']:.3g} s, {two['seconds']:.3g} s for {two['steps']} steps; products + exchange + rank 0 in a "
+        f"step: {split(one)}, {split(two)}; peaks {gigabytes(one['peaks'])}, "
+        f"{gigabytes(two['peaks'])} (model {gigabytes(np.add(model, two['idle']))})"
+    )
+    hold(benchmark, f"two ranks on {name}", "one rank", one["seconds"] / two["seconds"], target=target, note=note)
