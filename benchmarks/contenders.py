@@ -74,7 +74,11 @@ def scipy_products(case, args):
 
         return product
 
-    bordered = counted(lambda z: forward(z[:n]) + z[n] * b), counted(lambda u: np.append(backward(u), b @ u))
+    # einsum, because NumPy's BLAS threads would fight those of PRIMME's BLAS
+    bordered = (
+        counted(lambda z: forward(z[:n]) + z[n] * b),
+        counted(lambda u: np.append(backward(u), np.einsum("i,i", b, u))),
+    )
     plain = counted(forward), counted(backward)
     return LinearOperator((m, n), *plain, dtype=float), LinearOperator((m, n + 1), *bordered, dtype=float), count
 

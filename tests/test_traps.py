@@ -140,3 +140,10 @@ def test_problems_without_a_unique_solution_are_refused(consistent, fault, metho
 def test_ill_posed_problems_point_to_regularization(shared, name, method):
     with pytest.raises(tlslarge.NongenericError, match="Tikhonov"):
         tlslarge.condition(*tlslarge.load(shared / "data" / "mat" / f"{name}.mat"), method=method)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_starting_again_with_an_orthogonal_basis_forgets_the_plain_steps(seed):
+    rng = np.random.default_rng(seed)
+    A = problems.graded(rng, 500, 420, 10.0 ** (2 + seed))
+    assert check(sp.csr_array(A), problems.right_side(rng, A, 0.01, 0.5), method="lanczos")

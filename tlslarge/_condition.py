@@ -53,7 +53,7 @@ def condition(
     max_products
         The most products with A or Aᴴ. None means 2e10 / (m + n), kept between 20,000 and 500,000.
     max_memory
-        Bytes for stored Krylov vectors. None means 512 MiB. Less costs time, not accuracy.
+        Bytes for stored Krylov vectors. None means 750 MB. Less costs time, not accuracy.
     rng
         A seed or generator, as in SciPy. The same call with the same number of threads gives the same bits.
     progress

@@ -10,7 +10,7 @@ from ._random import Streams
 from ._results import Step
 
 METHODS = ("auto", "lanczos", "shift-invert", "primme", "dense")
-DEFAULT_MEMORY = 2**29
+DEFAULT_MEMORY = 750_000_000
 
 
 @dataclass(frozen=True)

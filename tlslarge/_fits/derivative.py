@@ -27,8 +27,8 @@ from .errors import Errors, covariance, sample
 from .fit import Fit
 from .weight import freedom
 
-# Relative errors of the solves: for a change in x, inside a norm, and for one of many random samples.
-_EXACT, _IN_NORM, _IN_SAMPLE = 1e-10, 1e-6, 3e-3
+# Relative errors of the solves: for a change in x, for the norm of a row, and for one of many random samples.
+_EXACT, _IN_ROW, _IN_SAMPLE = 1e-10, 1e-6, 3e-3
 
 EXACT_ENTRIES = 500
 """Up to this n, the norm of every row of J is computed. Beyond it they are estimated from `SAMPLES` changes."""
@@ -93,7 +93,8 @@ class Derivative:
             np.dtype(complex if is_complex else float),
             rows.n if select is None else select.shape[0],
         )
-        accuracy = min(_IN_NORM, rtol / 100)
+        # A solve passes over a direction whose share is under its tolerance, and a random vector has 1/√n of each.
+        accuracy = min(rtol / 100, 1e-3 / math.sqrt(rows.n))
 
         def square(parts: Array) -> Array:
             t = parts.view(dtype) if select is None else select._backward(parts.view(dtype))
@@ -120,7 +121,7 @@ class Derivative:
         if rows.n <= EXACT_ENTRIES:
             units = [1, 1j] if rows.dtype.kind == "c" else [1]
             for i in range(rows.n):
-                ps = [self.adjoint(unit * np.eye(1, rows.n, i, rows.dtype)[0], _IN_NORM) for unit in units]
+                ps = [self.adjoint(unit * np.eye(1, rows.n, i, rows.dtype)[0], _IN_ROW) for unit in units]
                 gram = (np.conj(ps) @ np.transpose([self.covariance(errors, p) for p in ps])).real
                 total[i], twist[i] = max(np.trace(gram), 0.0), units @ gram @ units
         else:

@@ -39,7 +39,7 @@ def fit_by_root(
     squares = 1.0 if levels[:-1].min() == 1 else levels[:-1] ** 2
     try:
         equations = equations_at(rows, 0.0, penalty)
-        lowest = equations.lowest()
+        lowest = equations.lowest(certify=False)
     except Indefinite:
         raise _no_solution(penalty) from None
     phi, low, high, x = 0.0, 0.0, math.inf, guess
@@ -68,7 +68,7 @@ def fit_by_root(
         phi = phi + step if low < phi + step < high else (low + high) / 2
 
     try:
-        least = equations.lowest() if phi > 0 else lowest
+        least = equations.lowest(certify=True)
     except Indefinite:
         raise _no_solution(penalty) from None
     if least < _SAFE * lowest:

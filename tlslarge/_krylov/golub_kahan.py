@@ -14,7 +14,7 @@ import math
 import numpy as np
 
 from .._kernels import bidiagonal
-from .._kernels.vectors import combine, norm
+from .._kernels.vectors import combine, dot, norm
 from .._rows.rows import Rows
 from .._types import Array
 from .recurrence import Recurrence
@@ -36,6 +36,8 @@ class GolubKahan(Recurrence):
         orthogonal: bool = False,
     ) -> None:
         self._rows, self._name, self._last = rows, name, last
+        self.leaks: list[complex] = []
+        """(A y)ᴴuⱼ for the deflated y."""
         super().__init__(first, deflated, memory, rows.step_work, keep=keep, orthogonal=orthogonal)
         self.exhausted &= last is None
 
@@ -51,8 +53,16 @@ class GolubKahan(Recurrence):
             square, w, _ = rows.start(self._name, v, self._last or 0.0)
         beta = math.sqrt(square)
         self.diagonal.append(beta)
+        if self._deflated is not None:
+            self.leaks[self.steps - 1 :] = [dot(self._deflated, w) / (beta or 1.0)]
         self._extend(w, combine(-beta, v, 1 / beta, w) if beta > 0 else combine(0, v, 0, w))
         rows.norm = max(rows.norm, self.couplings[-1])
+
+    def _bookmark(self) -> None:
+        self._rows.copy(self._name, "bookmark")
+
+    def _resume(self) -> None:
+        self._rows.copy("bookmark", self._name)
 
     def squares(self) -> tuple[Array, Array]:
         """The arrays q and e of the kernels."""

@@ -36,6 +36,12 @@ class Lanczos(Recurrence):
         self._before = v
         self._extend(w, combine(-self.diagonal[-1], v, 1, w))
 
+    def _bookmark(self) -> None:
+        """Nothing: the vector before is the last one stored."""
+
+    def _resume(self) -> None:
+        self._before = self._basis[-1]
+
     def largest(self, count: int = 1) -> tuple[Array, Array]:
         """Up to `count` largest Ritz values, descending, and the eigenvectors of T as rows."""
         values, vectors = extreme_pairs(-np.array(self.diagonal), -np.array(self.couplings[:-1]), count)

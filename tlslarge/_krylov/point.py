@@ -81,11 +81,15 @@ class Enclosure:
 
     @property
     def width(self) -> float:
-        """The largest ratio of the bounds on κ, on δ and on √λₙ, without the allowance."""
-        high, low = self.high, self.low
+        """The largest ratio of the bounds on κ, δ and σₙ, without the allowance.
+
+        The paper's `upper2` goes with 1/√λₙ at most, and may be twice as far off.
+        """
+        high, low, square = self.high, self.low, self.point.sigma**2
         if min(low) == 0:
             return math.inf
-        return max(self.point.kappa(low.level) / self.kappa, high.gap / low.gap, math.sqrt(high.node / low.node))
+        ratios = [self.point.kappa(low.level) / self.kappa, high.gap / low.gap]
+        return max(*ratios, math.sqrt((square + high.node) / (square + low.node)), (high.node / low.node) ** 0.25)
 
     def within(self, rtol: float) -> bool:
         return self.width * (1 + self.allowance) ** 2 <= 1 + rtol

@@ -40,7 +40,7 @@ class Recurrence(ABC):
     """A three-term recurrence that builds a basis of a Krylov space orthogonal to the unit vector `deflated`.
 
     `memory` bytes are its to use: to orthogonalize, if the whole space fits and plain steps are slow, and
-    with `keep` to store the basis. A basis that does not fit is made again when a vector is asked for.
+    with `keep` to store the basis. The part that does not fit is made again when a vector is asked for.
     """
 
     def __init__(
@@ -65,6 +65,14 @@ class Recurrence(ABC):
     def _step(self) -> None:
         """Append one entry to `diagonal`, and hand the next vector to `_extend`."""
 
+    @abstractmethod
+    def _bookmark(self) -> None:
+        """The basis is full: remember what else the next step needs."""
+
+    @abstractmethod
+    def _resume(self) -> None:
+        """Go back to the bookmark."""
+
     @property
     def steps(self) -> int:
         return len(self.diagonal)
@@ -83,15 +91,17 @@ class Recurrence(ABC):
         return max(1, int(math.sqrt(2 * max(self.steps, 4) * check_work / self.step_work)))
 
     def combination(self, coefficients: Array) -> Array:
-        """Σ coefficients[j] · (vector j of the basis), for no more coefficients than steps."""
+        """Σ coefficients[j] · (vector j of the basis), for no more coefficients than steps. It may end the run."""
         total = np.zeros_like(self._first)
+        for coefficient, v in zip(coefficients, self._basis, strict=False):
+            combine(coefficient, v, 1, total)
         if len(coefficients) <= self.stored:
-            for coefficient, v in zip(coefficients, self._basis, strict=False):
-                combine(coefficient, v, 1, total)
             return total
         before, self._keep = self.diagonal, False
-        self._reset()
-        for coefficient in coefficients:
+        self.diagonal, self.couplings = self.diagonal[: self.stored], self.couplings[: self.stored]
+        self._v = self._unstored
+        self._resume()
+        for coefficient in coefficients[self.stored :]:
             combine(coefficient, self._v, 1, total)
             self._step()
         if not math.isclose(self.diagonal[-1], before[self.steps - 1], rel_tol=1e-8):
@@ -139,6 +149,9 @@ class Recurrence(ABC):
         elif self._keep and self.stored == self.steps < self._room:
             # A view would keep all of an FFT's padded buffer alive.
             self._basis.append(w if getattr(w.base, "nbytes", 0) <= w.nbytes else w.copy())
+        elif self._keep and self.stored == self.steps:
+            self._unstored = w
+            self._bookmark()
 
     def _orthogonalize(self, w: Array, square: float) -> float:
         span = self._span[: self._rank]

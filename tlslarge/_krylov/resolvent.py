@@ -68,11 +68,12 @@ class NormalEquations:
             rows = self._rows
             self.cg(random_unit(rows.options.streams("definite"), rows.n, rows.dtype), self.certain)
 
-    def lowest(self) -> float:
-        """An estimate from above of the smallest eigenvalue, by inverse iteration, which certifies S as well."""
+    def lowest(self, certify: bool) -> float:
+        """An estimate from above of the smallest eigenvalue, by inverse iteration. It can certify S on the way."""
         rows = self._rows
-        y = self.cg(random_unit(rows.options.streams("definite"), rows.n, rows.dtype), self.certain)
-        return 1 / norm(self.cg(y / norm(y), 1e-3))
+        y = random_unit(rows.options.streams("definite"), rows.n, rows.dtype)
+        y = self.cg(y, self.certain if certify else 0.03)
+        return 1 / norm(self.cg(y / norm(y), 0.03))
 
     def of(self, rows: Rows) -> "NormalEquations":
         """The same S, for the same A with another b."""

@@ -53,6 +53,10 @@ class Run(ABC, Generic[R]):
     def ritz_vector(self) -> Array:
         """A vector whose Rayleigh quotient is at most the lowest Ritz node, not normalized."""
 
+    def beside_x(self, quotient: float) -> float:
+        """For a probe: the larger node of A in the plane of x and the lowest Ritz vector, given that of x."""
+        return math.inf
+
     def node(self, ceiling: float, tolerance: float) -> float:
         """The lowest Ritz node, or `ceiling` if that is less; 0 if it is not positive."""
         reach = self.reach()
@@ -98,6 +102,13 @@ class DirectRun(Run[GolubKahan]):
 
     def ritz_vector(self) -> Array:
         return self.recurrence.combination(self.recurrence.lowest()[1])
+
+    def beside_x(self, quotient: float) -> float:
+        run = self.recurrence
+        value, z = run.lowest()
+        image = run.diagonal * z + np.append(run.couplings[:-1] * z[1:], 0)  # of the Ritz vector, among the uⱼ
+        node, coupling = value**2 - self._shift, abs(image @ run.leaks)
+        return (node + quotient) / 2 + math.hypot((node - quotient) / 2, coupling)
 
     def _measure(self, q: Array, e: Array) -> Measure:
         return lambda y, z: bidiagonal.integrals(q, e, self._shift + y, self._shift + z)

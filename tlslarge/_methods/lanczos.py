@@ -50,7 +50,10 @@ class LanczosMethod(Iterative):
         rows = self.rows
         least, stride = math.inf, 1
         while True:
+            steps = run.steps
             run.advance(stride)
+            if run.steps < steps + stride:  # it has started again
+                least = math.inf
             sigma, z = run.lowest()
             if run.exhausted or sigma == 0:
                 return sigma, z

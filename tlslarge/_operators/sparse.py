@@ -19,6 +19,10 @@ from .._shifted.sparse import sparse_cholesky
 from .._types import Array
 from .base import Operator, Structure
 
+# One pass for both products touches two n-vectors at random. Beyond this many bytes each, they push one
+# another out of the cache, and two passes are faster.
+_CACHED = 2**21
+
 
 class Sparse(Operator):
     """From a CSR array without duplicates, which it shares and never changes."""
@@ -52,18 +56,23 @@ class Sparse(Operator):
         return self._accumulate(kernels.scatter, u)[1]
 
     def _sweep(self, v: Array, keep: float, u: Array) -> tuple[float, Array]:
+        if v.nbytes > _CACHED:
+            return super()._sweep(v, keep, u)
         squares, w = self._accumulate(kernels.sweep, v, keep, u)
         return sum(squares), w
 
     def _accumulate(self, kernel: Callable[..., Any], *args: Any) -> tuple[list[Any], Array]:
-        def task(i: int) -> tuple[Any, Array]:
-            w = np.zeros(self.shape[1], args[0].dtype)
-            return kernel(*self._rows(i), *args, w), w
+        count, dtype = len(self._cuts) - 1, args[0].dtype
+        parts = [np.empty(self.shape[1], dtype) for _ in range(count)]
 
-        results = spread(task, len(self._cuts) - 1)
-        for _, part in results[1:]:
-            combine(1, part, 1, results[0][1])
-        return [value for value, _ in results], results[0][1]
+        def task(i: int) -> Any:
+            parts[i].fill(0)
+            return kernel(*self._rows(i), *args, parts[i])
+
+        values = spread(task, count)
+        for part in parts[1:]:
+            combine(1, part, 1, parts[0])
+        return values, parts[0]
 
     def _rows(self, piece: int) -> tuple[int, int, Array, Array, Array]:
         return (self._cuts[piece], self._cuts[piece + 1], *self._arrays)

@@ -82,6 +82,10 @@ class Rows:
         self.budget.spend(2)
         return self.team.total(Share.sweep, name, v, keep)
 
+    def copy(self, source: str, target: str) -> None:
+        """Keep a copy of one u under another name."""
+        self.team.total(Share.copy, source, target)
+
     def normal(self, v: Array) -> tuple[float, Array]:
         """‖Av‖² and AᴴAv."""
         return self.sweep("scratch", v, 0.0)

@@ -71,6 +71,9 @@ class Share:
             return 0.0, np.zeros_like(v)
         return self.operator._sweep(v, keep, self.kept[name])
 
+    def copy(self, source: str, target: str) -> None:
+        self.kept[target] = self.kept[source].copy()
+
     def start(self, name: str, v: Array, last: Any) -> tuple[float, Array, Any]:
         """u ← A v + last · b. Returns ‖u‖², Aᴴu and bᴴu."""
         u = self.kept[name] = last * self.b
