@@ -16,6 +16,7 @@ FILES = ["data/mtx/well1033.mtx.gz", "data/mtx/well1033_rhs1.mtx.gz"]
 def command(shared):
     def run(**environment):
         arguments = [sys.executable, "-m", "tlslarge", "condition", *(shared / name for name in FILES), "--json"]
+        environment["PYTHONDONTWRITEBYTECODE"] = ""  # an installed package has its bytecode
         seconds, out = timed(subprocess.check_output, arguments, env=os.environ | environment)
         bounds = json.loads(out)["bounds"]
         assert bounds["lower"] <= reference("file", *FILES)["kappa"] <= bounds["upper"]

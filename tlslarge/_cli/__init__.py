@@ -1,6 +1,7 @@
 """The command. Results go to stdout; progress and messages go to stderr."""
 
 import contextlib
+import gc
 import io
 import os
 import sys
@@ -12,6 +13,18 @@ from .ranks import launched_ranks
 
 _STATUS = {InputError: 2, NongenericError: 3, ConvergenceError: 4}
 _INTERRUPTED = 130
+
+
+def launch() -> int:
+    """`main`, as the last thing that this process does."""
+    # Numba makes a great many lasting objects. Searching them for garbage, above all at exit, takes longer
+    # than a small problem does.
+    gc.freeze()
+    gc.set_threshold(100_000)
+    try:
+        return main()
+    finally:
+        gc.freeze()
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -26,7 +26,7 @@ def next_gap(space: Space, probe: Run[Any], enclosure: Enclosure) -> float:
         return values_agree and point.kappa(low) <= point.kappa(high) * (1 + rtol) ** 2
 
     def settle(run: Run[Any], above: float = 0.0) -> float:
-        """Advance a run until its floor is close to `above`, or else to its lowest node; infinity if it never can be."""
+        """Advance a run until its floor is close to `above`, if it can be, or without that to its lowest node."""
         node = 1e4 * rows.n * rows.norm**2
         while True:
             if run.recurrence.steps:

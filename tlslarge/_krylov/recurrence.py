@@ -43,6 +43,11 @@ class Recurrence(ABC):
     with `keep` to store the basis. The part that does not fit is made again when a vector is asked for.
     """
 
+    diagonal: list[float]
+    couplings: list[float]
+    _basis: list[Array]
+    _unstored: Array
+
     def __init__(
         self,
         first: Array,
@@ -117,8 +122,7 @@ class Recurrence(ABC):
         return len(self._basis)
 
     def _reset(self) -> None:
-        self.diagonal: list[float] = []
-        self.couplings: list[float] = []
+        self.diagonal, self.couplings = [], []
         self.exhausted = self.dimension == 0
         self._v = self._first
         self._basis = [self._first] if self._keep or self.orthogonal else []
