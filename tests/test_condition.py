@@ -106,6 +106,20 @@ def test_a_run_cut_short_raises_with_bounds_that_hold(method):
     assert pickle.loads(pickle.dumps(raised.value)).partial.bounds == raised.value.partial.bounds
 
 
+@pytest.mark.parametrize("form", [np.array, opaque])
+@pytest.mark.parametrize("max_memory", [500, None])
+def test_the_relative_bounds_of_a_partial_result_hold_too(form, max_memory):
+    A, b = np.diag(np.r_[np.linspace(1, 0.5, 39), 0.01]), 1e-4 * np.r_[np.ones(39) / 6, 3]
+    t, lowers = truth(A, b), []
+    for limit in range(30, 130, 7):
+        with pytest.raises(tlslarge.ConvergenceError) as raised:
+            tlslarge.condition(form(A), b, method="lanczos", max_products=limit, max_memory=max_memory, rtol=1e-9)
+        bounds = raised.value.partial.bounds_rel
+        assert bounds.lower <= t.kappa * t.relative <= bounds.upper
+        lowers.append(bounds.lower)
+    assert min(lowers) > 0
+
+
 @pytest.mark.parametrize("method", ["lanczos", "shift-invert"])
 def test_too_little_memory_for_the_basis_gives_the_same_answer(method):
     A, b = gallery.sparse(600, 1.0)
@@ -187,6 +201,13 @@ def test_the_result_is_frozen_pickles_and_is_json():
     with pytest.raises(AttributeError):
         result.kappa = 1
     assert pickle.loads(pickle.dumps(result)).to_dict() == json.loads(json.dumps(result.to_dict(), allow_nan=False))
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_figures_are_plain_floats(method):
+    result = tlslarge.condition(opaque(gallery.sparse(20, 0.1)[0]), np.arange(40), method=method)
+    figures = [result.kappa, result.kappa_rel, *vars(result.bounds).values(), *vars(result.spectrum).values()]
+    assert {type(figure) for figure in figures} <= {float, type(None)}
 
 
 def test_the_report_ends_with_the_digits_that_survive():

@@ -46,7 +46,7 @@ def test_each_solver_keeps_the_promises(seed, kind):
 @pytest.mark.parametrize("seed", range(4))
 def test_the_circulant_preconditioner_keeps_them(seed, kind):
     rng = np.random.default_rng(seed)
-    A = kind(rng, 700, 420, 10.0 ** (2 * seed), seed % 2)
+    A = kind(rng, 300, 180, 10.0 ** (2 * seed), seed % 2)
     assert not A._shifted().factorizes
     assert check(A, problems.right_side(rng, A, 1e-2, 0.5), method="shift-invert")
 

@@ -3,6 +3,7 @@
 import json
 import pickle
 
+import mpmath
 import numpy as np
 import odrpack
 import pytest
@@ -235,3 +236,58 @@ def test_a_solution_pickles_and_is_json_with_x():
     assert (result.x.shape, result.residual.shape, result.correction()[1].shape) == ((4, 1), (15, 1), (15, 1))
     restored = json.loads(json.dumps(pickle.loads(pickle.dumps(result)).to_dict(), allow_nan=False))
     assert (np.array(restored["x"]["real"]) + 1j * np.array(restored["x"]["imag"]) == result.x).all()
+
+
+def precise_solution(A, b, noise):
+    """With exact columns eliminated in 90-digit arithmetic."""
+    noisy, exact = np.flatnonzero(noise).tolist(), np.flatnonzero(np.equal(noise, 0)).tolist()
+    with mpmath.workdps(90):
+        C = np.column_stack([A, b])
+        C2 = mpmath.matrix(C[:, noisy].tolist()) * mpmath.diag([1 / mpmath.mpf(noise[j]) for j in noisy])
+        C1 = mpmath.matrix(C[:, exact].tolist()) if exact else None
+        fitted = exact and mpmath.inverse(C1.T * C1) * C1.T * C2
+        projected = C2 - C1 * fitted if exact else C2
+        v = mpmath.eigsy(projected.T * projected)[1][:, 0]
+        z = dict(zip(noisy, (entry / noise[j] for entry, j in zip(v, noisy, strict=True)), strict=True))
+        z |= dict(zip(exact, -fitted * v, strict=True)) if exact else {}
+        return np.array([float(-z[j] / z[A.shape[1]]) for j in range(A.shape[1])])
+
+
+@pytest.mark.parametrize("form", [np.array, sp.csr_array])
+@pytest.mark.parametrize(("start", "columns", "accuracy"), [(1990, 4, 1e-7), (1990, 5, 1e-3), (1.7e9, 2, 1e-7)])
+def test_years_and_timestamps_as_exact_columns_cost_what_their_rounding_does(start, columns, accuracy, form):
+    g, t = np.random.default_rng(0).standard_normal((2, 30)), np.arange(30.0)
+    A, b = np.column_stack([np.vander(start + t, columns), g[0]]), np.exp(t / 29) + g[0] + 0.01 * g[1]
+    noise = [0] * columns + [1, 1]
+    assert_close(tlslarge.solve(form(A), b, noise=noise).x, precise_solution(A, b, noise), accuracy)
+
+
+@pytest.mark.parametrize("method", ["auto", "lanczos", "shift-invert"])
+@pytest.mark.parametrize("level", [1e-6, 1e-13, 1e-14, 1e-16, 1e-30])
+def test_a_tiny_level_is_as_good_as_an_exact_column(level, method):
+    (A, b), noise = regression(6), [level, 1, 1, 1, 1]
+    assert_close(tlslarge.solve(A, b, noise=noise, method=method).x, precise_solution(A, b, noise))
+
+
+@pytest.mark.parametrize("weight", [1e3, 1e6, 1e12])
+def test_a_heavy_weight_shrinks_x_and_does_not_zero_it(weight):
+    A, b = regression(7)
+    expected = np.linalg.solve(A.T @ A + (weight**2 - b @ b) * np.eye(4), A.T @ b)
+    assert_close(tlslarge.solve(A, b, regularization=Tikhonov(weight)).x, expected, 1e-7)
+    with pytest.raises(tlslarge.InputError, match="units"):
+        tlslarge.solve(A, b, regularization=Tikhonov(1e200))
+
+
+@pytest.mark.parametrize("form", [np.array, opaque])
+def test_a_root_next_to_the_pole_is_found(form):
+    A, b = np.diag([1, 0.5, 0.1, 0])[:, :3], np.array([0.3, 0.2, 1e-6, 0.3])
+    assert_close(
+        tlslarge.solve(form(A), b, regularization=Tikhonov(0.01)).x, solution(A, b, None, 1e-4 * np.eye(3)), 1e-7
+    )
+
+
+def test_an_exact_b_does_not_drive_the_automatic_weight_away():
+    rng = np.random.default_rng(15)
+    A = problems.graded(rng, 40, 20, 10.0)
+    b = A @ np.ones(20) + la.norm(A @ np.ones(20)) / 6 * rng.standard_normal(40)
+    assert tlslarge.solve(A, b, noise=[1] * 20 + [0], regularization=Tikhonov()).weight < 1e6

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 from ._errors import ConvergenceError
@@ -10,6 +11,7 @@ from ._methods.choice import Choice
 from ._monitor import Monitor
 from ._options import Options
 from ._results import Bounds, Condition, Spectrum, Stats, Step
+from ._rows.budget import OutOfProducts
 from ._rows.frobenius import estimate_frobenius
 from ._rows.rows import Rows
 from ._rows.share import Team
@@ -94,10 +96,12 @@ def _condition(team: Team, options: Options) -> Condition:
         rows = Rows(team, options)
         choice, next_gap = Choice(rows, monitor), None
         frobenius = rows.frobenius
+        with suppress(OutOfProducts), rows.budget.part(0.25):  # first, so that a partial result has it too
+            frobenius = frobenius or estimate_frobenius(rows)
 
         def assemble(enclosure: Enclosure) -> Condition:
             stats = monitor.stats(choice.method.name, rows.budget.spent, rows.frobenius is None)
-            return _assemble(rows, enclosure, next_gap, frobenius or rows.rough_frobenius, stats)
+            return _assemble(rows, enclosure, next_gap, frobenius, stats)
 
         try:
             enclosure = choice.run(lambda enclosure: enclosure.within(options.rtol))
@@ -112,7 +116,9 @@ def _condition(team: Team, options: Options) -> Condition:
         return assemble(enclosure)
 
 
-def _assemble(rows: Rows, enclosure: Enclosure, next_gap: float | None, frobenius: float, stats: Stats) -> Condition:
+def _assemble(
+    rows: Rows, enclosure: Enclosure, next_gap: float | None, frobenius: float | None, stats: Stats
+) -> Condition:
     """The result in the user's units."""
     point, high, low, margin = enclosure.point, enclosure.high, enclosure.low, 1 + enclosure.allowance
     sigma, alpha, scale = point.sigma, point.alpha, rows.scale
@@ -138,7 +144,9 @@ def _assemble(rows: Rows, enclosure: Enclosure, next_gap: float | None, frobeniu
         sqrt_gap=gap / scale,
         alpha=alpha,
     )
-    relative = math.hypot(frobenius, rows.b_norm) / point.x_norm if point.x_norm else math.inf
-    x = point.x.reshape(rows.team.share.x_shape)
-    kappa = enclosure.kappa
-    return Condition(x, kappa * scale, kappa * relative, bounds._times(scale), bounds._times(relative), spectrum, stats)
+    # Cut short, a run may know of ‖A‖_F only that it exceeds ‖A‖₂, and of ‖x‖ that it is under 1/α.
+    length = point.x_norm if math.isfinite(point.error) else 1 / alpha
+    relative = math.hypot(frobenius or rows.norm, rows.b_norm) / length if length else math.inf
+    bounds_rel = bounds._times(relative, relative if frobenius else math.inf)
+    x, kappa = point.x.reshape(rows.team.share.x_shape), enclosure.kappa
+    return Condition(x, kappa * scale, kappa * relative, bounds._times(scale, scale), bounds_rel, spectrum, stats)

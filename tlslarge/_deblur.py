@@ -85,7 +85,7 @@ class Deblurred:
         for derivative in self._derivatives:
             fit, rows = derivative.fit, derivative.rows
             kappa, size = derivative.norm(StructuredErrors(fit.levels))[0], safe_norm(fit.x)
-            relative = kappa * math.hypot(rows.rough_frobenius, rows.b_norm) / size if size else math.inf
+            relative = kappa * math.hypot(rows.frobenius or 0.0, rows.b_norm) / size if size else math.inf
             kappas.append((kappa * rows.scale, relative))
         return kappas
 

@@ -1,8 +1,7 @@
 """What `condition` returns: frozen records that print, pickle and turn into JSON."""
 
-import dataclasses
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, is_dataclass
 from typing import Any
 
 import numpy as np
@@ -30,8 +29,9 @@ class Bounds(PaperBounds):
     lower: float
     upper: float
 
-    def _times(self, factor: float) -> "Bounds":
-        return Bounds(*(None if v is None else v * factor for v in dataclasses.astuple(self)))  # type: ignore[arg-type]
+    def _times(self, lower: float, upper: float) -> "Bounds":
+        factors = {name: lower if name.startswith("lower") else upper for name in vars(self)}
+        return Bounds(**{name: value and float(value * factors[name]) for name, value in vars(self).items()})
 
 
 @dataclass(frozen=True)
@@ -122,7 +122,7 @@ class Condition:
         return "\n".join([*lines, self._verdict()])
 
     def _verdict(self) -> str:
-        if not self.x.any():
+        if not self.x.any() and math.isfinite(self.bounds.upper):
             return f"x is zero, so it has no digits to lose: it moves by {self.kappa:.3g} times an error in the data."
         if math.isinf(self.bounds_rel.upper):
             return "There is no upper bound yet, so no digit of x is known to survive an error in the data."
@@ -140,7 +140,7 @@ def count(number: int, noun: str) -> str:
 
 def jsonable(value: Any) -> Any:
     """`value` in the types of strict JSON. A complex array becomes {"real": …, "imag": …}."""
-    if dataclasses.is_dataclass(value):
+    if is_dataclass(value):
         return {name: jsonable(item) for name, item in vars(value).items()}
     if isinstance(value, np.ndarray):
         if value.dtype.kind == "c":

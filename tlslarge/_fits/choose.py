@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from .._errors import ConvergenceError, NongenericError
+from .._errors import ConvergenceError, InputError, NongenericError
 from .._monitor import Monitor
 from .._options import Options
 from .._rows.budget import OutOfProducts
@@ -16,6 +16,7 @@ from .tikhonov import Penalty
 from .weight import cross_validate
 
 _DOUBLINGS = 20
+_HEAVIEST = 1e30
 
 
 def fit_all(
@@ -36,6 +37,10 @@ def fit_all(
 
     if regularization.weight != "auto":
         weight = float(regularization.weight)
+        if penalty.at(weight * scale).norm > _HEAVIEST * channels[0].norm:
+            raise InputError(
+                f"weight · L is over {_HEAVIEST:g} times as large as A, and leaves nothing of it. Check the units."
+            )
         return [fit_by_root(rows, levels, unit, penalty.at(weight * scale), monitor) for rows in channels], weight
 
     _, weight, guesses = cross_validate(channels, levels, penalty, monitor)

@@ -22,8 +22,9 @@ from .tikhonov import Penalty
 _ACCURACY = 1e-9
 # A last Newton step that moves x by this much, relatively, leaves an error of its square.
 _LAST_STEP = 1e-6
-# Beyond this relative error in x, from rounding in φ alone, the search has failed.
-_MAX_BLUR = 1e-6
+# Beyond this relative error in x, from rounding in φ alone, the search has failed. Without a penalty the
+# problem itself may be far better conditioned than that, so the limit is a hundred times lower.
+_MAX_BLUR = 1e-4
 # One step of inverse iteration overestimates the smallest eigenvalue; this is a safe part of it.
 _SAFE = 0.03
 
@@ -39,17 +40,18 @@ def fit_by_root(
     squares = 1.0 if levels[:-1].min() == 1 else levels[:-1] ** 2
     try:
         equations = equations_at(rows, 0.0, penalty)
-        lowest = equations.lowest(certify=False)
+        lowest = unshifted = equations.lowest(certify=False)
     except Indefinite:
         raise _no_solution(penalty) from None
-    phi, low, high, x = 0.0, 0.0, math.inf, guess
+    phi, low, high, part, x = 0.0, 0.0, math.inf, 2.0, guess
     while True:
         try:
             if phi > 0:
                 del equations  # one factor at a time
                 equations = equations_at(rows, phi * squares, penalty)
+                lowest = equations.lowest(certify=False) if phi > _SAFE * unshifted else unshifted
             trial, square = equations.fit(x, _ACCURACY, _SAFE * lowest)
-            slope = equations.cg(squares * trial, _LAST_STEP * math.sqrt(lowest) / rows.norm)
+            slope = equations.cg(squares * trial, _LAST_STEP * math.sqrt(lowest) / equations.norm)
         except Indefinite:
             equations, high, step = None, phi, math.inf  # type: ignore[assignment]
         else:
@@ -63,9 +65,13 @@ def fit_by_root(
             if abs(step) * norm(slope) <= _LAST_STEP * norm(x) or abs(step) <= blur:
                 break
         monitor.record("solve", rows.budget.spent)
-        if low >= high * (1 - 4 * rows.eps):
+        if high - low <= 4 * rows.eps * low + (16 * rows.rounding) ** 2:
             raise _no_solution(penalty)
-        phi = phi + step if low < phi + step < high else (low + high) / 2
+        if low < phi + step < high:
+            phi += step
+        else:  # the pole may be at zero itself, which halving would take a hundred steps to show
+            part = 0.5 if low > 0 else max(part / 4, 1e-4)
+            phi = low + part * (high - low)
 
     try:
         least = equations.lowest(certify=True)
@@ -76,9 +82,9 @@ def fit_by_root(
     x = x + step * slope
     equations.move((phi + step) * squares)
     residual = math.sqrt(square) / math.hypot(norm(x), rows.b_norm / rows.norm) if square else 0.0
-    if 16 * rows.rounding * (residual / least + 1 / math.sqrt(least)) >= 1:
+    if 16 * (rows.rounding * residual / least + rows.eps * equations.norm / math.sqrt(least)) >= 1:
         raise _no_solution(penalty)
-    if blur * norm(slope) > max(_MAX_BLUR, 100 * rows.eps) * norm(x):
+    if blur * norm(slope) > max(_MAX_BLUR if penalty else _MAX_BLUR / 100, 100 * rows.eps) * norm(x):
         raise ConvergenceError(
             "The problem is so nearly nongeneric that rounding leaves few digits of x. Use a larger Tikhonov weight."
         )
@@ -87,7 +93,7 @@ def fit_by_root(
         return np.append(equations.cg(g[:-1], tolerance), 0)
 
     monitor.record("solve", rows.budget.spent)
-    return Fit(rows, x, levels, unit, inverse, math.sqrt(least) / rows.norm, "root-search", penalty)
+    return Fit(rows, x, levels, unit, inverse, math.sqrt(least) / equations.norm, "root-search", penalty)
 
 
 def equations_at(rows: Rows, shift: float | Array, penalty: Penalty | None) -> NormalEquations:
@@ -105,6 +111,6 @@ def _no_solution(penalty: Penalty | None) -> NongenericError:
             "dependent, or the others are within their noise of being so. Drop such columns, or regularize."
         )
     return NongenericError(
-        "The regularized problem has no unique solution to working precision: the penalty is too weak, or A and L "
-        'share a null vector. Use a larger weight, weight="auto", or L="identity".'
+        "The regularized problem has no unique solution to working precision: the penalty is too weak, or so strong "
+        'that it drowns A, or A and L share a null vector. Try a larger weight, weight="auto", or L="identity".'
     )

@@ -125,6 +125,10 @@ class Penalty:
         L = regularization.L
         return cls(Roughness(_ORDERS[L], shape) if isinstance(L, str) else GivenRoughness(L, math.prod(shape), streams))
 
+    @property
+    def norm(self) -> float:
+        return self.weight * math.sqrt(self.roughness.norm)
+
     def at(self, weight: float) -> "Penalty":
         return replace(self, weight=weight)
 

@@ -34,6 +34,8 @@ _ACCURACY = 1e-2
 # Fitting k parameters to noise lowers the score by chance, by some √k / m of it. Left alone, that gives a small
 # ill-posed problem a weight far too low in one run of five. It is charged this many times; no image feels it.
 _CHANCE = 8
+# Where b is exact, φ grows without limit as x shrinks, and no weight makes up for it.
+_MOST_LOST = 100
 
 
 class Trial(NamedTuple):
@@ -51,7 +53,7 @@ def freedom(rows: Rows, penalty: Penalty, solve: Callable[[Array], Array]) -> tu
         probe /= np.abs(probe)
         solved = solve(probe)
         samples.append(dot(solved, penalty(probe)).real)
-    return rows.m - rows.n + float(np.mean(samples)), solved
+    return rows.m - rows.n + float(np.clip(np.mean(samples), 0, rows.n)), solved
 
 
 def cross_validate(channels: Sequence[Rows], levels: Array, penalty: Penalty, monitor: Monitor) -> Trial:
@@ -113,4 +115,4 @@ def _trial(channels: Sequence[Rows], levels: Array, penalty: Penalty, guesses: l
     lost = phi * norm(levels[:-1] * noise) ** 2 / max(dot(noise, penalty(noise)).real, 1e-300)
     score = sum(square for _, square in fits) / free**2 if free > 0 else 1e300
     score *= math.exp(_CHANCE * math.sqrt(np.clip(rows.m - free, 0, rows.m)) / rows.m)
-    return Trial(max(score, 1e-300), penalty.weight * math.sqrt(1 + lost), [x for x, _ in fits])
+    return Trial(max(score, 1e-300), penalty.weight * math.sqrt(1 + min(lost, _MOST_LOST)), [x for x, _ in fits])

@@ -25,7 +25,7 @@ _NOTHING = Edge(0.0, 0.0, 0.0)
 def allowance(rows: Rows, point: Point, level: float) -> float:
     """The relative error that rounding may have caused in κ or δ, if κ is that of this level."""
     u = rows.rounding * point.kappa(level) * point.alpha
-    return _ROUNDING_MARGIN * (u + 4 * EPS) + 4 * point.error
+    return (_ROUNDING_MARGIN + 2 * point.backward) * (u + 4 * EPS) + 4 * point.error
 
 
 def require_generic(rows: Rows, point: Point, high: Edge) -> None:

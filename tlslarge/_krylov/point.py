@@ -23,12 +23,14 @@ def nongeneric(reason: str) -> NongenericError:
 class Point:
     """x and σ with (AᴴA - σ²I) x = Aᴴb. The enclosure shows whether σ is the smallest singular value.
 
-    `error` is any relative error in (x, -1) beyond that of rounding.
+    `error` is any relative error in (x, -1) beyond that of rounding, and infinite while x is only an iterate.
+    `backward` is the change in A that makes them exact, in units of its rounding.
     """
 
     x: Array
     sigma: float
     error: float = 0.0
+    backward: float = 0.0
 
     @classmethod
     def of(cls, v: Array, sigma: float, error: float = 0.0) -> "Point":

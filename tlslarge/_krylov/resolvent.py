@@ -25,6 +25,10 @@ _MAX_PASSES = 5
 class Regularizer(Penalty, Protocol):
     """R, which can be applied as well as described."""
 
+    @property
+    def norm(self) -> float:
+        """‖weight · L‖."""
+
     def __call__(self, z: Array) -> Array: ...
 
 
@@ -50,6 +54,8 @@ class NormalEquations:
         self.factorized = shifted is not None and shifted.factorizes and lift == 0
         self.step_work = rows.step_work + (shifted.solve_work if shifted else 0)
         self.precondition = precondition or (lambda f: f / rows.norm**2)
+        self.norm = math.hypot(rows.norm, regularizer.norm if regularizer else 0)
+        """Of A and weight · L, stacked."""
         self.certain = CERTAIN / math.sqrt(rows.n)
         self.move(shift)
 
@@ -94,7 +100,7 @@ class NormalEquations:
         for _ in range(_MAX_PASSES):
             square, gradient, _ = rows.start("scratch", x, -1.0)
             size = norm(gradient := _shifted(gradient, x, self._shift, self._regularizer))
-            target = per_unit * (norm(x) or size / rows.norm**2)
+            target = per_unit * (norm(x) or min(size / self.norm**2, 0.1 * size / per_unit))
             if size <= target:
                 return x, square
             reduction = target / size

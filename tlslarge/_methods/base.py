@@ -1,5 +1,6 @@
 """The contract of a method, and the part of it that the iterative ones share."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -46,7 +47,8 @@ class Method(ABC):
         self._watch = watch
         try:
             for enclosure in self._enclosures(goal):
-                self.best = enclosure
+                if self.best is None or enclosure.upper < math.inf or enclosure.lower > self.best.lower:
+                    self.best = enclosure
                 self.record("enclose")
         finally:
             self._watch = None
@@ -54,7 +56,7 @@ class Method(ABC):
 
     def record(self, stage: str) -> None:
         best, scale = self.best, self.rows.to_user
-        bounds = () if best is None or scale == 0 else (best.lower * scale, best.upper * scale)
+        bounds = () if best is None or scale == 0 else (float(best.lower * scale), float(best.upper * scale))
         self.monitor.record(stage, self.rows.budget.spent, *bounds)
 
 

@@ -8,6 +8,7 @@ precision: if the enclosure finds one below σ, the problem is nongeneric.
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -39,14 +40,18 @@ class LanczosMethod(Iterative):
         zero = np.zeros(rows.n, rows.dtype)
         run = GolubKahan(rows, "measure", zero, 1.0, memory=rows.options.max_memory, keep=True)
         try:
-            sigma, z = self._converge(run)
-            point = self._verified(Point.of(np.append(run.combination(z), z[0]), sigma))
+            sigma, z, backward = self._converge(run)
+            v = np.append(run.combination(z), z[0])
+            point = replace(Point.of(v, sigma), backward=backward / min(1.0, norm(v)))  # a ghost can shorten v
+            self._verify(point)
         except OutOfProducts:
-            self.best = self._least_squares_bound(run)
+            self.best = self._first_bound(run, None)
             raise
+        self.best = self._first_bound(run, point)
         return Direct(rows, point, run.orthogonal)
 
-    def _converge(self, run: GolubKahan) -> tuple[float, Array]:
+    def _converge(self, run: GolubKahan) -> tuple[float, Array, float]:
+        """The smallest singular triplet of B, and its backward error in units of rounding."""
         rows = self.rows
         least, stride = math.inf, 1
         while True:
@@ -56,12 +61,12 @@ class LanczosMethod(Iterative):
                 least = math.inf
             sigma, z = run.lowest()
             if run.exhausted or sigma == 0:
-                return sigma, z
+                return sigma, z, 0.0
             # Two changes in A make the triplet exact: one removes Aᴴu - σv, and the other the residual Cv itself.
-            unmatched = run.couplings[-1] * run.diagonal[-1] * abs(z[-1]) / sigma
+            unmatched = run.couplings[-1] * run.diagonal[-1] * abs(float(z[-1])) / sigma
             error = min(unmatched, sigma / max(norm(z[1:]), 1e-300)) / rows.rounding
             if error < least:
-                least, found = error, (sigma, z)
+                least, found = error, (sigma, z, error)
             if least <= 1 or (least <= _DIP and error > _DIP * least):
                 return found
             near = error * rows.eps < _NEAR and not run.orthogonal
@@ -90,8 +95,8 @@ class LanczosMethod(Iterative):
         beyond = e[0] + q[1]
         return math.sqrt(1.01 * boundary(lambda t: not math.isnan(bidiagonal.closing_entry(q, e, t)), beyond, 0.01))
 
-    def _verified(self, point: Point) -> Point:
-        """The point, unless its true residual shows that the operator has misbehaved on the way."""
+    def _verify(self, point: Point) -> None:
+        """The true residual shows whether the operator has misbehaved on the way."""
         rows, v = self.rows, point.v()
         square, product, _ = rows.start("scratch", v[:-1], v[-1])
         defect = safe_norm(product - square * v[:-1])
@@ -100,16 +105,15 @@ class LanczosMethod(Iterative):
                 "The computed x does not satisfy its equation, so the operator is not one fixed linear map. "
                 "Check matvec and rmatvec for clipping, thresholds or state."
             )
-        return point
 
-    def _least_squares_bound(self, run: GolubKahan) -> Enclosure | None:
-        """What holds before x is known: κ ≥ sqrt(1 + ‖x‖²) / σ̂ₙ, and LSQR's iterates are no longer than x."""
-        steps = min(run.steps, len(run.couplings))
-        if steps < 2 or (smallest := self._smallest_of_a(run)) == 0:
+    def _first_bound(self, run: GolubKahan, point: Point | None) -> Enclosure | None:
+        """κ ≥ sqrt(1 + ‖x‖²) / σ̂ₙ. Before x is known, LSQR's iterate stands in: it is no longer than x."""
+        if run.steps < 2 or (smallest := self._smallest_of_a(run)) == 0:
             return None
-        q, e = run.squares()
-        known = max(1, min(run.stored, steps))
-        x = -run.combination(bidiagonal.twisted(q[:known], e[:known], 0.0, 0))
-        point = Point(x, run.lowest()[0])
-        high = Edge(level_of(point.sigma, 1 / smallest), smallest**2, smallest**2)
-        return Enclosure(point, high, Edge(0.0, 0.0, 0.0), allowance(self.rows, point, high.level))
+        found = point
+        if found is None:
+            (q, e), known = run.squares(), min(run.stored, run.steps)
+            found = Point(-run.combination(bidiagonal.twisted(q[:known], e[:known], 0.0, 0)), run.lowest()[0])
+        high = Edge(level_of(found.sigma, 1 / smallest), smallest**2, smallest**2)
+        slack = allowance(self.rows, found, high.level)
+        return Enclosure(point or replace(found, error=math.inf), high, Edge(0.0, 0.0, 0.0), slack)

@@ -39,6 +39,8 @@ class ExactColumns:
         """Z."""
         self.images = np.empty((0, rows.n + 1), rows.dtype)
         """(A₁Z)ᴴ C."""
+        self.condition = 1.0
+        """Of A₁ with columns of length 1: by this much its rounding is magnified in the projection."""
         for attempt in range(5 if columns.size else 0):
             self.images = np.array([rows.gram(self._embed(z))[1].conj() for z in self.basis.T])
             gram = self.images[:, columns] @ self.basis
@@ -47,12 +49,13 @@ class ExactColumns:
                 break
             if attempt == 0:
                 self._lengths = lengths
-            elif la.norm(self._lengths[:, None] * self.basis, 2) * rows.eps * 64 > 1:
+            elif self.condition * rows.eps * 64 > 1:
                 break
             values, vectors = la.eigh(gram / np.outer(lengths, lengths))
             # Eigenvalues under the rounding of the Gram matrix are raised to it; the next pass sees further.
             step = vectors / lengths[:, None] / np.sqrt(np.maximum(values, rows.eps))
             self.basis, self.images = self.basis @ step, step.conj().T @ self.images
+            self.condition = la.norm(self._lengths[:, None] * self.basis, 2)
             if values[0] > 0.5:
                 return
         if columns.size:
@@ -101,7 +104,7 @@ class Reduced(Rows):
             self._levels[-1], self.b_norm = self.b_norm / (_EXACT_B * self.norm), _EXACT_B * self.norm
         # Projection cancels, and rounding stays that of what went in. That of b counts with the weight α.
         weight = self.norm / max(self.norm, self.b_norm, 1e-300)
-        self._unprojected = max(1.0, weight * rows.b_norm / self._levels[-1] if rows.b_norm else 0.0)
+        self._unprojected = exact.condition * max(1.0, weight * rows.b_norm / self._levels[-1] if rows.b_norm else 0.0)
         if self.norm <= 16 * self.eps:
             raise NongenericError(
                 "The noisy columns of A are zero or combinations of the exact ones, so x is not unique. Drop them."

@@ -47,12 +47,10 @@ class Rows:
         team.total(Share.prepare, self.dtype, self.scale)
         self.b_norm = self.scale * b_norm
 
-        self.rough_frobenius = self.scale * typical * math.sqrt(self.n)
-        """‖A‖_F; for an opaque operator, from a single random product."""
         self.frobenius: float | None = None
         """‖A‖_F, where it is known."""
         if all(part.frobenius_norm is not None for part in parts):
-            self.frobenius = self.rough_frobenius
+            self.frobenius = self.scale * typical * math.sqrt(self.n)
         elif options.frobenius_norm is not None:
             self.frobenius = self.scale * options.frobenius_norm
 
