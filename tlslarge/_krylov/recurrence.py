@@ -11,6 +11,7 @@ from .._types import Array
 
 # Up to this dimension, orthogonalizing a step costs no more than its Python overhead.
 SMALL = 400
+_BLOCK_BYTES = 2**25
 
 
 def deflate(w: Array, unit: Array) -> float:
@@ -47,6 +48,8 @@ class Recurrence(ABC):
     couplings: list[float]
     _basis: list[Array]
     _unstored: Array
+    _span: Array
+    _rank: int
 
     def __init__(
         self,
@@ -126,11 +129,12 @@ class Recurrence(ABC):
         self.exhausted = self.dimension == 0
         self._v = self._first
         self._basis = [self._first] if self._keep or self.orthogonal else []
-        # With `orthogonal`, the rows of _span are what a new vector must be orthogonal to.
-        self._span, self._rank = np.empty((0, self._first.size), self._first.dtype), 0
+        self._spare: list[Array] = []
         if self.orthogonal:
-            for v in self._spanned_at_first():
-                self._add_to_span(v)
+            # The first _rank rows are what a new vector must be orthogonal to. Pages are touched as they fill.
+            known, size = self._spanned_at_first(), self._first.size
+            self._span, self._rank = np.empty((size + 1, size), self._first.dtype), len(known)
+            self._span[: self._rank] = np.reshape(known, (-1, size))
 
     def _spanned_at_first(self) -> list[Array]:
         return [self._first] if self._deflated is None else [self._deflated, self._first]
@@ -145,17 +149,24 @@ class Recurrence(ABC):
         self.couplings.append(0.0 if self.exhausted else math.sqrt(square))
         if self.exhausted:
             return
-        w *= 1 / self.couplings[-1]
-        self._v = w
+        self._v = np.multiply(w, 1 / self.couplings[-1], out=self._next_place(w))
+
+    def _next_place(self, w: Array) -> Array:
+        """Where the next vector goes: into the basis, or back into w."""
         if self.orthogonal:
-            self._add_to_span(w)
+            self._rank += 1
             self._basis.append(self._span[self._rank - 1])
         elif self._keep and self.stored == self.steps < self._room:
-            # A view would keep all of an FFT's padded buffer alive.
-            self._basis.append(w if getattr(w.base, "nbytes", 0) <= w.nbytes else w.copy())
-        elif self._keep and self.stored == self.steps:
-            self._unstored = w
-            self._bookmark()
+            if not self._spare:  # large blocks get large pages, which are much quicker to touch for the first time
+                count = min(self._room - self.stored, max(1, _BLOCK_BYTES // w.nbytes), 2 * self.stored + 16)
+                self._spare = list(np.empty((count, w.size), w.dtype))[::-1]
+            self._basis.append(self._spare.pop())
+        else:
+            if self._keep and self.stored == self.steps:
+                self._unstored = w
+                self._bookmark()
+            return w
+        return self._basis[-1]
 
     def _orthogonalize(self, w: Array, square: float) -> float:
         span = self._span[: self._rank]
@@ -164,9 +175,3 @@ class Recurrence(ABC):
             if square > before / 2:  # Daniel, Gragg, Kaufman and Stewart: no cancellation, so no need to repeat
                 return square
         return 0.0
-
-    def _add_to_span(self, v: Array) -> None:
-        if self._rank == 0:  # pages are touched only as they fill
-            self._span = np.empty((v.size + 1, v.size), v.dtype)
-        self._span[self._rank] = v
-        self._rank += 1
