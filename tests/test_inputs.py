@@ -97,6 +97,17 @@ def test_any_sparse_matrix_will_do_and_is_left_alone(form, method):
     assert pickle.dumps(given) == before
 
 
+def test_factoring_leaves_unsorted_indices_alone():
+    matrix, right = gallery.mesh(40, 0.01)
+    matrix = matrix[:, np.random.default_rng(0).permutation(1600)]
+    before = matrix.indices.copy(), matrix.data.copy()
+    tlslarge.sensitivity(matrix, right, method="shift-invert").kappa([0], structured=True)
+    tlslarge.solve(matrix, right, regularization=tlslarge.Tikhonov(0.1, matrix))
+    assert not matrix.has_sorted_indices
+    assert (matrix.indices == before[0]).all()
+    assert (matrix.data == before[1]).all()
+
+
 @pytest.mark.parametrize("form", [np.array, sp.csr_array, sp.coo_array])
 def test_a_boolean_matrix_holds_zeros_and_ones(form):
     assert_all_entries_right(form(A > 0), b > 0, truth(1.0 * (A > 0), 1.0 * (b > 0)), "auto")

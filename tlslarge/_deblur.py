@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ from ._fits.derivative import EXACT_ENTRIES, Derivative
 from ._fits.errors import EntryErrors, StructuredErrors
 from ._fits.tikhonov import Tikhonov
 from ._kernels.vectors import safe_norm
+from ._lazy import lazy
 from ._monitor import Monitor
 from ._operators.convolution import Convolution
 from ._options import Options, check_options
@@ -75,11 +75,11 @@ class Deblurred:
     stats: Stats
     _problem: _Problem = field(repr=False)
 
-    @cached_property
+    @lazy
     def _derivatives(self) -> list[Derivative]:
         return self._problem.solve(Monitor(False))[0]
 
-    @cached_property
+    @lazy
     def _kappas(self) -> list[tuple[float, float]]:
         kappas = []
         for derivative in self._derivatives:
@@ -99,7 +99,7 @@ class Deblurred:
         """The relative one."""
         return max(relative for _, relative in self._kappas)
 
-    @cached_property
+    @lazy
     def std(self) -> Array:
         """Each pixel's first-order standard deviation. It leaves out the bias that regularization adds."""
         return self._problem.picture([self._deviations(derivative) for derivative in self._derivatives])

@@ -6,13 +6,13 @@ the formula "svd" for κ keeps its digits when α is tiny: the other three subtr
 
 import math
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import scipy.linalg as la
 
 from ._errors import ConvergenceError, InputError
+from ._lazy import lazy
 from ._methods.dense import DenseMethod
 from ._monitor import Monitor
 from ._rows.rows import Rows
@@ -36,11 +36,11 @@ class _Factored:
         self.V, self.nodes, self.weights = method.vectors, method.nodes, method.weights
         self.s = np.sqrt(self.nodes + 2 * self.sigma**2) / self.nodes
 
-    @cached_property
+    @lazy
     def C(self) -> Array:
         return self.rows.toarray()
 
-    @cached_property
+    @lazy
     def of_a(self) -> tuple[Array, Array]:
         """σ̂ and V̂ᴴ, if subtraction leaves any digits of σ̂ₙ - σₙ₊₁."""
         _, values, right = la.svd(self.C[:, :-1], full_matrices=False)

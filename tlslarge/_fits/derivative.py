@@ -9,7 +9,6 @@ For complex data J is linear only over the reals, so adjoints are taken in the i
 
 import math
 from collections.abc import Callable
-from functools import cached_property
 
 import numpy as np
 
@@ -19,6 +18,7 @@ from .._krylov.cg import Indefinite
 from .._krylov.enclosure import RISK
 from .._krylov.lanczos import Lanczos
 from .._krylov.runs import InvertedRun
+from .._lazy import lazy
 from .._operators.base import Operator
 from .._random import random_unit
 from .._shifted.base import by_parts
@@ -58,7 +58,7 @@ class Derivative:
         p = -self._solve(np.append(t, dot(fit.x, t)), accuracy)
         return p - fit.z * dot(fit.lean, p).real
 
-    @cached_property
+    @lazy
     def _feedback(self) -> tuple[Array, Array]:
         """w and Rx / (1 + Re(xᴴRw)): how a penalty lets a change in x act back on φ."""
         fit = self.fit

@@ -6,7 +6,6 @@ Column j of C = [A b] has errors of size dⱼ, and D = diag(d). With z = (x, -1)
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ from .._checks import as_numbers
 from .._errors import InputError
 from .._kernels.vectors import safe_norm
 from .._krylov.deflated import Inverse
+from .._lazy import lazy
 from .._methods.choice import Choice
 from .._rows.rows import Rows
 from .._types import Array
@@ -46,16 +46,16 @@ class Fit:
         self.square = self.rows.start("residual", self.x, -1.0)[0]
         """‖r‖². The rows keep r."""
 
-    @cached_property
+    @lazy
     def z(self) -> Array:
         return np.append(self.x, -1)
 
-    @cached_property
+    @lazy
     def spread(self) -> float:
         """√N, the size of the error in each entry of r."""
         return safe_norm(self.levels * self.z)
 
-    @cached_property
+    @lazy
     def lean(self) -> Array:
         """D²z / N. The smallest correction that makes x exact is -r leanᴴ."""
         return self.levels / self.spread * (self.levels * self.z / self.spread) if self.spread else 0 * self.z

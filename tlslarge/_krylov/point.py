@@ -2,12 +2,12 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from .._errors import ConvergenceError, NongenericError
 from .._kernels.vectors import safe_norm
+from .._lazy import lazy
 from .._secular import Edge, amplification
 from .._types import Array
 
@@ -39,7 +39,7 @@ class Point:
             raise nongeneric("the smallest singular vector of [A b] has no component along b")
         return cls(v[:-1] / -v[-1], sigma, error)
 
-    @cached_property
+    @lazy
     def x_norm(self) -> float:
         return safe_norm(self.x)
 

@@ -4,7 +4,6 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import cached_property
 from typing import Any
 
 from .._errors import ConvergenceError
@@ -16,6 +15,7 @@ from .._krylov.point import Enclosure, Point
 from .._krylov.resolvent import Resolvent
 from .._krylov.runs import Run
 from .._krylov.spaces import Space
+from .._lazy import lazy
 from .._monitor import Monitor
 from .._rows.rows import Rows
 
@@ -69,7 +69,7 @@ class Iterative(Method):
     def _solve(self) -> Space:
         """Find x and σ, and the space in which to enclose κ."""
 
-    @cached_property
+    @lazy
     def _runs(self) -> tuple[Space, Run[Any], Run[Any]]:
         """The space, the measure and the probe. A later, stricter goal takes them up where they stopped."""
         space = self._solve()

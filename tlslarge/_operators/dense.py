@@ -1,10 +1,9 @@
 """An array as an operator."""
 
-from functools import cached_property
-
 import numpy as np
 
 from .._kernels.vectors import safe_norm
+from .._lazy import lazy
 from .._shifted.base import Shifted, by_parts
 from .._shifted.diagonal import Diagonal
 from .._types import Array
@@ -24,7 +23,7 @@ class Dense(Operator):
     def _work(self) -> float:
         return 0.2 * self._matrix.size
 
-    @cached_property
+    @lazy
     def frobenius_norm(self) -> float:
         return safe_norm(self._matrix)
 

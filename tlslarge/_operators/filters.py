@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from functools import cached_property, reduce
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from .._kernels.fourier import Circulant, fast_length, transform_work, wrapped
 from .._kernels.runtime import split
 from .._kernels.stencil import LANES, VECTOR, arrange, convolve_tiles
 from .._kernels.vectors import combine
+from .._lazy import lazy
 from .._types import EPS, Array
 from .axis import Axis, trim
 
@@ -134,7 +135,7 @@ class Fourier(Filter):
         self._shape = [fast_length(max(m + offset, n + p - 1 - offset, m, n)) for n, m, p, offset, _ in axes]
         self.work = 2 * transform_work(self._shape, taps.dtype)
 
-    @cached_property
+    @lazy
     def _circulant(self) -> Circulant:
         return Circulant.of_column(wrapped(self.taps, self._shape, [axis.offset for axis in self.axes]))
 
@@ -154,7 +155,7 @@ class OverlapSave(Filter):
         self._segments = -(-axes[0].m // self._step)
         self.work = 30_000 + 2 * transform_work([self._length], taps.dtype, self._segments)
 
-    @cached_property
+    @lazy
     def _circulant(self) -> Circulant:
         return Circulant.of_column(wrapped(self.taps, [self._length], [self.taps.size - 1]))
 

@@ -1,10 +1,11 @@
 """AᴴA for a convolution A: its bands, the sums of its diagonals, and the solver that suits it."""
 
 from collections.abc import Sequence
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
+from .._lazy import lazy
 from .._shifted.banded import Banded, is_narrow
 from .._shifted.base import Shifted
 from .._shifted.spectral import Smoothed, Spectral
@@ -90,7 +91,7 @@ class NormalBands:
         bands[columns] = edges
         return bands.T
 
-    @cached_property
+    @lazy
     def _distinct(self) -> tuple[Array, Array, Array]:
         """The column that repeats, the indices of the columns that differ from it, and those columns."""
         axis, (n, m, p, offset, _) = self._axis, self._unfolded

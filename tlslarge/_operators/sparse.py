@@ -1,7 +1,6 @@
 """A SciPy sparse matrix as an operator with threaded products."""
 
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from .._errors import InputError
 from .._kernels import sparse as kernels
 from .._kernels.runtime import pieces, spread
 from .._kernels.vectors import combine, safe_norm
+from .._lazy import lazy
 from .._shifted import banded
 from .._shifted.base import Shifted
 from .._shifted.diagonal import Diagonal
@@ -40,7 +40,7 @@ class Sparse(Operator):
     def _work(self) -> float:
         return 0.7 * self._matrix.nnz + self.shape[0]
 
-    @cached_property
+    @lazy
     def frobenius_norm(self) -> float:
         return safe_norm(self._matrix.data)
 

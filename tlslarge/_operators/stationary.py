@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
 from .._checks import as_numbers
 from .._errors import InputError
+from .._lazy import lazy
 from .._shifted.base import Shifted
 from .._types import Array
 from .axis import Axis, extend, fold
@@ -35,11 +35,11 @@ class Stationary(Operator):
         """The operator of the same form with other taps."""
         return self._of(taps, self._axes)
 
-    @cached_property
+    @lazy
     def _filter(self) -> Filter:
         return fastest(self._taps, self._axes)
 
-    @cached_property
+    @lazy
     def _adjoint_filter(self) -> Filter:
         return self._filter.adjoint()
 

@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Callable, Sequence
-from functools import cached_property
 
 import numpy as np
 
 from .._errors import InputError
 from .._kernels.vectors import dot
+from .._lazy import lazy
 from .._types import EPS, Array
 from .axis import Axis, extend
 from .base import Operator, Structure
@@ -44,7 +44,7 @@ class Taps(Structure):
             taps = (lines * root if root.ndim == 1 else lines @ root).swapaxes(d, -1)
         return taps.reshape(-1)
 
-    @cached_property
+    @lazy
     def _inverse_roots(self) -> list[Array]:
         """G^(-1/2) of each axis; only its diagonal where no two taps meet."""
         roots = []

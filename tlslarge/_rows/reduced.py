@@ -6,7 +6,6 @@ products are those of C and its rows need not be touched.
 """
 
 import math
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,7 @@ import scipy.linalg as la
 
 from .._errors import NongenericError
 from .._kernels.vectors import safe_norm
+from .._lazy import lazy
 from .._random import random_unit
 from .._shifted.base import Penalty, Shifted
 from .._types import Array, LinearMap
@@ -146,7 +146,7 @@ class Reduced(Rows):
         fitted = matrix[:, exact.columns] @ (exact.basis @ exact.images[:, self._noisy])
         return (matrix[:, self._noisy] - fitted) / self._levels
 
-    @cached_property
+    @lazy
     def shifted(self) -> Shifted | None:
         return self._whole.shifted and _Restricted(self._whole.shifted, self)
 

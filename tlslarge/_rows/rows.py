@@ -1,13 +1,13 @@
 """C = [A b] as the methods see it: through n-vectors and numbers, with every product counted."""
 
 import math
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from .._errors import InputError, NongenericError
 from .._kernels.vectors import dot, norm
+from .._lazy import lazy
 from .._operators.convert import as_operator
 from .._options import Options, default_products
 from .._random import random_unit
@@ -93,7 +93,7 @@ class Rows:
         square, top, last = self.start("scratch", z[:-1], z[-1])
         return square, np.append(top, last if z[-1] else np.vdot(self.correlation, z[:-1]))
 
-    @cached_property
+    @lazy
     def correlation(self) -> Array:
         """Aᴴb."""
         return self.start("scratch", np.zeros(self.n, self.dtype), 1.0)[1]
@@ -119,7 +119,7 @@ class Rows:
         self.budget.spend(1)
         return np.append(self.team.share.operator._backward(u), dot(self.team.share.b, u))
 
-    @cached_property
+    @lazy
     def shifted(self) -> Shifted | None:
         """The best solver at hand for AᴴA - τI: a factorization, the user's preconditioner, or the operator's."""
         offer = self.team.share.operator._shifted() if self.team.size == 1 else None

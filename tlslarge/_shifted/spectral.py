@@ -7,7 +7,7 @@ waves that also suit the ends, where the smallest eigenvalues are decided.
 import itertools
 import math
 from collections.abc import Callable, Sequence
-from functools import cached_property, reduce
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ import scipy
 
 from .._kernels.fourier import Circulant, fast_length, transform_work, wrapped
 from .._kernels.runtime import pieces
+from .._lazy import lazy
 from .._types import EPS, Array, LinearMap
 from .base import Penalty, Shifted
 
@@ -79,7 +80,7 @@ class Spectral(Shifted):
 
         return solve
 
-    @cached_property
+    @lazy
     def _interior(self) -> tuple[list[int], Array, Array, Array]:
         """A circulant's periods, its |h|², the mean of that over mirror images, and a window that spares the ends."""
         taps, periods = self._taps, [fast_length(n) for n in self._shape]
@@ -91,7 +92,7 @@ class Spectral(Shifted):
             ramps.append(np.sin(np.pi / 2 * np.minimum(depth / min(_FADE * p, n / 2), 1)) ** (0.5 * (p > 1)))
         return periods, powers[0], np.mean(powers, axis=0), reduce(np.multiply.outer, ramps)
 
-    @cached_property
+    @lazy
     def _travelling_waves(self) -> tuple[list[int], Array]:
         """The periods of a circulant and its |h|². Padding keeps apart the ends that A does not join."""
         taps, periods = self._taps, list(self._shape)
@@ -99,7 +100,7 @@ class Spectral(Shifted):
             periods = [fast_length(n + min(2 * p - 2, n)) for n, p in zip(periods, taps.shape, strict=True)]
         return periods, _power(taps, periods)
 
-    @cached_property
+    @lazy
     def _standing_waves(self) -> "_Waves":
         """Cosines, unless x ends in zeros and h is least at ω = 0.
 
@@ -158,7 +159,7 @@ class Smoothed(Shifted):
     def at(self, shift: float | Array, penalty: Penalty | None = None) -> LinearMap:
         return _by_circulant(self._power - np.mean(shift), penalty, [self._period], [self._n], False, self._taps)
 
-    @cached_property
+    @lazy
     def _power(self) -> Array:
         sums = self._diagonals()
         transform = scipy.fft.fft if sums.dtype.kind == "c" else scipy.fft.rfft
