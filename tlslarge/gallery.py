@@ -147,7 +147,7 @@ def sparse(n: int, noise: float, rng: Any = 0) -> tuple[sp.csr_array, Array]:
     (2000, 1000)
     """
     n, noise, rng = as_integer(n, "n"), as_nonnegative(noise, "noise"), as_generator(rng)
-    count, index = 16 * n, sp.get_index_dtype(maxval=17 * n)
+    count, index = 16 * n, np.int32 if 17 * n < 2**31 else np.int64
     entries = rng.standard_normal(count)
     entries /= 4  # the columns then have norm near 1
     where = rng.integers(n, size=count).astype(index), np.arange(0, count + 1, 8, dtype=index)
