@@ -37,6 +37,14 @@ def test_a_hidden_value_at_or_below_sigma_is_nongeneric(visible, ratio, method, 
 
 
 @pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("ulps", range(-60, 20, 5))
+def test_a_tie_is_nongeneric_wherever_rounding_puts_it(ulps, method):
+    A, b = gallery.sparse(30, 0.3)
+    with pytest.raises(tlslarge.NongenericError):
+        tlslarge.condition(*problems.hidden(A, b, [truth(A, b).ab_min * (1 + ulps * 2.2e-16), 2]), method=method)
+
+
+@pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("seed", range(4))
 def test_a_direction_that_b_barely_sees_is_found(seed, method):
     A, b = problems.with_alpha(np.random.default_rng(seed), 50, 20, 1e-10, 3, seed % 2)

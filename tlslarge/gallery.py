@@ -184,7 +184,7 @@ def mesh(side: int, noise: float, rng: Any = 0) -> tuple[sp.csr_array, Array]:
     difference = sp.eye_array(side + 1, side) - sp.eye_array(side + 1, side, k=-1)
     pair = difference, sp.eye_array(side)
     A = sp.vstack([sp.kron(*pair[::-1], format="csr"), sp.kron(*pair, format="csr")])
-    index = sp.get_index_dtype(maxval=A.nnz)
+    index = np.int32 if A.nnz < 2**31 else np.int64
     A = sp.csr_array((A.data, A.indices.astype(index), A.indptr.astype(index)), shape=A.shape)
     return A, _with_noise(A @ rng.standard_normal(side**2), noise, rng)
 
@@ -288,7 +288,8 @@ class _VanHuffel(Operator):
         m, n = self.shape
         y = np.zeros(size, x.dtype)
         np.multiply(x[:n], self._factor * m, out=y[:n])
-        y -= self._factor * x.sum()  # NumPy sums pairwise, so the error does not grow with m
+        # NumPy sums short stretches pairwise, so in two levels the error does not grow with m.
+        y -= self._factor * np.add.reduceat(x, np.arange(0, x.size, 4096)).sum()
         return y
 
     def _scaled(self, factor: float) -> Operator:

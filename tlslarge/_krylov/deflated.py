@@ -15,7 +15,7 @@ from .._kernels.vectors import combine, dot, norm, safe_norm
 from .._rows.rows import Rows
 from .._types import Array, LinearMap
 from .cg import ConjugateGradients, Indefinite
-from .point import Point
+from .point import Point, nongeneric
 from .resolvent import Resolvent, bordered
 
 Inverse: TypeAlias = Callable[[Array, float], Array]
@@ -23,7 +23,7 @@ Inverse: TypeAlias = Callable[[Array, float], Array]
 
 # Newton's method stops at this relative change in x, a thousandth of what is promised.
 _SETTLED = 1e-11
-_MAX_STEPS = 30
+_MAX_STEPS = 40
 
 
 def pseudoinverse(rows: Rows, v: Array, shift: float, resolvent: Resolvent | None = None) -> Inverse:
@@ -66,10 +66,12 @@ def polish(rows: Rows, v: Array, inverse_at: Callable[[Array, float], Inverse]) 
             v = _lowest_in_plane(rows, v, square, residual, downhill.args[0])
             continue
         v = (v - step) / norm(v - step)
+        if abs(v[-1]) * (abs(v[-1]) * rows.norm + rows.b_norm) <= rows.rounding:  # the left side is at least √δ
+            raise nongeneric("the smallest singular vector of [A b] has no component along b")
         change = safe_norm(step[:-1] + Point.of(v, 0.0).x * step[-1])
         sizes.append(safe_norm(step))
         # Steps that have stopped shrinking are rounding noise. One may just have been cut short by its tolerance.
-        if change <= _SETTLED * safe_norm(v[:-1]) or sizes[-1] > sizes[-3] / 4:
+        if change <= _SETTLED * safe_norm(v[:-1]) or sizes[-1] > sizes[-3] / 16:
             return Point.of(v, math.sqrt(rows.gram(v)[0]), change)
     raise ConvergenceError('Refinement of the smallest singular vector did not settle. Try method="lanczos".')
 
