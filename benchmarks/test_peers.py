@@ -75,7 +75,7 @@ def test_condition_beats_the_dense_method(benchmark, case, rest):
 
 def test_time_against_n(benchmark):
     """Draws results/time.png. A peer that has failed is not tried on larger problems."""
-    limit, sizes = (3, [100, 300]) if QUICK else (20, [300, 1000, 3000, 10_000, 30_000, 100_000])
+    limit, sizes = (3, [100, 300]) if QUICK else (8, [300, 2000, 15_000, 100_000])
     figure = Figure(figsize=(9, 3.8), layout="constrained")
 
     def draw(axes, case, rest):
