@@ -25,7 +25,22 @@ def test_products_are_those_of_the_matrix(form, kind):
         assert_close(A @ V, M @ V)
         assert_close(A.H @ U, M.conj().T @ U)
         assert_close(A.T @ U[:, 0], M.T @ U[:, 0])
-        assert_close(A.rmatvec(U[:, :1]), M.conj().T @ U[:, :1])
+        assert_close(A.rmatmat(U[:, :1]), M.conj().T @ U[:, :1])
+
+
+@pytest.mark.parametrize("batch", [(), (1,), (4,), (2, 3), (0,)], ids=str)
+def test_a_batch_of_products_is_as_for_scipys_own_operator(batch):
+    taps = draw(3, complex)
+    ours, theirs = Toeplitz.convolution(taps, 4), aslinearoperator(la.convolution_matrix(taps, 4))
+    for product, shape in [("matvec", (4,)), ("rmatvec", (6,)), ("matmat", (4, 2)), ("rmatmat", (6, 2))]:
+        x = np.random.default_rng(0).random(batch + shape)
+        try:
+            expected = getattr(theirs, product)(x)
+        except ValueError:  # batches came with SciPy 1.18
+            with pytest.raises(ValueError, match=r"dimension|2-d"):
+                getattr(ours, product)(x)
+        else:
+            np.testing.assert_allclose(getattr(ours, product)(x), expected, rtol=1e-13, strict=True)
 
 
 def test_a_sweep_is_a_product_an_update_and_an_adjoint_product(form, kind):

@@ -94,10 +94,19 @@ class Operator(LinearOperator, ABC):
         """The operator as a dense matrix."""
         return self._matmat(np.eye(self.shape[1]))
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """SciPy's own attributes are made anew: the pickle may be from a version that had others."""
+        self.__dict__.update(state)
+        LinearOperator.__init__(self, self.dtype, self.shape)
+
     def _matvec(self, x: Any) -> Array:
+        if np.size(x) != self.shape[1]:  # from SciPy 1.18 on, a batch of shape (..., n)
+            return self._matmat(x[..., np.newaxis])[..., 0]
         return self._forward(self._flat(x))
 
     def _rmatvec(self, x: Any) -> Array:
+        if np.size(x) != self.shape[0]:
+            return self._rmatmat(x[..., np.newaxis])[..., 0]
         return self._backward(self._flat(x))
 
     def _matmat(self, X: Any) -> Array:
@@ -108,10 +117,11 @@ class Operator(LinearOperator, ABC):
 
     def _by_columns(self, apply: Any, X: Any, rows: int) -> Array:
         X = X.toarray() if hasattr(X, "toarray") else np.asarray(X)
-        result = np.empty((rows, X.shape[1]), self._common_dtype(X), order="F")
-        for j in range(X.shape[1]):
-            result[:, j] = apply(X[:, j])
-        return result
+        columns = X.swapaxes(-1, -2)  # any axes before the last two are a batch
+        result = np.empty((*columns.shape[:-1], rows), self._common_dtype(X))
+        for index in np.ndindex(columns.shape[:-1]):
+            result[index] = apply(columns[index])
+        return result.swapaxes(-1, -2)
 
     def _flat(self, x: Any) -> Array:
         return np.ascontiguousarray(x, self._common_dtype(x)).reshape(-1)

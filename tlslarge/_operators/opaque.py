@@ -20,6 +20,7 @@ from .base import Operator
 _SINGLE = float(np.finfo(np.float32).eps)
 # A discrepancy above this many rounding errors is a fault.
 _FAULT = 1e3
+_LIBRARIES = ("numpy", "scipy", "pylops")
 
 
 class Opaque(Operator):
@@ -59,9 +60,10 @@ class Opaque(Operator):
         try:
             output = getattr(self._source, method)(vector.copy())
         except (NotImplementedError, ValueError, AttributeError, TypeError) as error:
-            if not _raised_by_base_class(error):
+            if not _raised_by_library(error):
                 raise
-            raise InputError(f"{name} failed: {error}" if isinstance(error, ValueError) else missing) from error
+            is_missing = method == "rmatvec" and not isinstance(error, ValueError)
+            raise InputError(missing if is_missing else f"{name} failed: {error}") from error
         if getattr(output, "dtype", None) in (np.float32, np.complex64):
             self._precision = max(self._precision, _SINGLE)
         result = as_numbers(output, f"The output of {name}")
@@ -105,7 +107,7 @@ class Opaque(Operator):
         return 4
 
 
-def _raised_by_base_class(error: Exception) -> bool:
-    """Whether SciPy's or PyLops's LinearOperator objected, and not the user's own code."""
-    *_, (frame, _) = traceback.walk_tb(error.__traceback__)
-    return frame.f_globals.get("__name__") in ("scipy.sparse.linalg._interface", "pylops.linearoperator")
+def _raised_by_library(error: Exception) -> bool:
+    """Whether SciPy's or PyLops's LinearOperator objected: none of the user's own code was running."""
+    _, *called = (frame for frame, _ in traceback.walk_tb(error.__traceback__))
+    return all(frame.f_globals.get("__name__", "").partition(".")[0] in _LIBRARIES for frame in called)
