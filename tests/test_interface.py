@@ -18,8 +18,8 @@ OPTIONS = (
 )
 SIGNATURES = {
     "condition": f"(A, b, *, {OPTIONS})",
-    "solve": f"(A, b, *, noise=None, regularization=None, {OPTIONS})",
-    "sensitivity": f"(A, b, *, noise=None, regularization=None, {OPTIONS})",
+    "solve": f"(A, b, *, noise=None, regularization=None, intercept=False, {OPTIONS})",
+    "sensitivity": f"(A, b, *, noise=None, regularization=None, intercept=False, {OPTIONS})",
     "deblur": "(image, psf, *, boundary='reflect', regularization=Tikhonov(weight='auto', L='laplacian'), "
     "image_noise=None, psf_noise=0.0, channel_axis=None, method='auto', rtol=0.01, preconditioner=None, "
     "max_products=None, max_memory=None, rng=0, progress=False)",
@@ -87,7 +87,9 @@ def test_the_results_have_their_members():
     }.items():
         assert public(getattr(result, name)) == set(keys[name]) == set(members.split())
     assert list(dataclasses.asdict(result.stats.history[0])) == ["stage", "products", "lower", "upper"]
-    assert public(tlslarge.solve(A, b)) == {"x", "residual", "sigma", "correction", "weight", "stats", "to_dict"}
+    solution = tlslarge.solve(A, b)
+    assert set(solution.to_dict()) == {"x", "residual", "sigma", "weight", "stats", "names", "response"}
+    assert public(solution) == {"correction", "to_dict", *solution.to_dict()}
     assert {name: signature(getattr(s, name)) for name in public(s) - {"x"}} == {
         "change": "(dA=None, db=None)",
         "kappa": "(select=None, structured=False)",

@@ -7,11 +7,19 @@ import numpy as np
 import scipy.sparse as sp
 
 from ._errors import InputError
+from ._frames import bad_cell, is_frame
 from ._types import Array
 
 
 def as_numbers(value: Any, name: str) -> Array:
     """`value` as a finite float64 or complex128 array. It may share memory with `value`: never write to it."""
+    try:
+        return _as_numbers(value, name)
+    except InputError as error:
+        raise (is_frame(value) and bad_cell(value, name)) or error from error.__cause__
+
+
+def _as_numbers(value: Any, name: str) -> Array:
     if np.ma.is_masked(value):
         raise InputError(f"{name} has masked entries. Drop their rows, or fill them in.")
     try:

@@ -5,6 +5,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
+import numpy as np
+
 from ._errors import ConvergenceError
 from ._krylov.point import Enclosure, rounding_limit
 from ._methods.choice import Choice
@@ -12,6 +14,7 @@ from ._monitor import Monitor
 from ._options import Options
 from ._results import Bounds, Condition, Spectrum, Stats, Step
 from ._rows.budget import OutOfProducts
+from ._rows.constant import warn_of_constant_columns
 from ._rows.frobenius import estimate_frobenius
 from ._rows.rows import Rows
 from ._rows.share import Team
@@ -94,6 +97,7 @@ def _condition(team: Team, options: Options) -> Condition:
     monitor = Monitor(options.progress)
     with monitor.showing():
         rows = Rows(team, options)
+        warn_of_constant_columns(rows, np.ones(rows.n + 1))
         choice, next_gap = Choice(rows, monitor), None
         frobenius = rows.frobenius
         with suppress(OutOfProducts), rows.budget.part(0.25):  # first, so that a partial result has it too

@@ -1,8 +1,10 @@
 """The errors. Each message names the cause and the next thing to try."""
 
 import importlib
+import inspect
+import warnings
 from types import ModuleType
-from typing import Any
+from typing import Any, TypeVar
 
 from numpy.linalg import LinAlgError
 
@@ -31,6 +33,29 @@ class ConvergenceError(TLSError, LinAlgError):
     def __init__(self, message: str, partial: Any = None) -> None:
         super().__init__(message)
         self.partial = partial
+
+
+E = TypeVar("E", bound=Exception)
+
+
+def advised(error: E, in_python: str, on_command: str = "") -> E:
+    """`error`, which states a cause, with what to do about it. The command has other options, and so its own advice."""
+    vars(error)["_on_command"] = f"{error} {on_command}".strip()
+    error.args = (f"{error} {in_python}",)
+    return error
+
+
+def for_command(error: Exception) -> str:
+    """The message of an error or a warning, for a reader at the command line."""
+    return vars(error).get("_on_command", str(error))
+
+
+def warn(message: str | Warning) -> None:
+    """Warn at the line that called this package."""
+    frame, level = inspect.currentframe(), 1
+    while frame and str(frame.f_globals.get("__package__")).partition(".")[0] == __package__:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)
 
 
 def import_extra(module: str, extra: str, purpose: str) -> ModuleType:

@@ -178,6 +178,7 @@ def sensitivity(
     *,
     noise: Any = None,
     regularization: Tikhonov | None = None,
+    intercept: bool = False,
     method: str = "auto",
     rtol: float = 1e-2,
     preconditioner: Any = None,
@@ -206,4 +207,4 @@ def sensitivity(
     True
     """
     given = (method, rtol, preconditioner, frobenius_norm, max_products, max_memory, rng, progress)
-    return Sensitivity(*gather(A, b, comm, given), noise, regularization)
+    return Sensitivity(*gather(A, b, comm, given, intercept), noise, regularization)

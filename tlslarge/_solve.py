@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 from ._errors import ConvergenceError
@@ -34,6 +34,8 @@ class Solution:
         The Tikhonov weight, or None without regularization.
     stats
         What ran and what it cost.
+    names, response
+        The names of the entries of x, and of b, where A and b came with names.
     """
 
     x: Array
@@ -42,6 +44,8 @@ class Solution:
     weight: float | None
     stats: Stats
     _lean: Array = field(repr=False)
+    names: tuple[str, ...] | None = None
+    response: str | None = None
 
     def correction(self) -> tuple[LowRank, Array]:
         """The smallest (dA, db) with (A + dA) x = b + db. dA is an operator of rank one."""
@@ -49,8 +53,8 @@ class Solution:
         return dA, -self.residual * self._lean[-1].real
 
     def to_dict(self) -> dict[str, Any]:
-        """x, residual, sigma, weight and stats, ready for JSON. A complex array becomes {"real": …, "imag": …}."""
-        return {name: jsonable(value) for name, value in vars(self).items() if not name.startswith("_")}
+        """The attributes, ready for JSON. A complex array becomes {"real": …, "imag": …}."""
+        return {f.name: jsonable(getattr(self, f.name)) for f in fields(self) if not f.name.startswith("_")}
 
     def __str__(self) -> str:
         weight = "" if self.weight is None else f", Tikhonov weight {self.weight:.5g}"
@@ -66,6 +70,7 @@ def solve(
     *,
     noise: Any = None,
     regularization: Tikhonov | None = None,
+    intercept: bool = False,
     method: str = "auto",
     rtol: float = 1e-2,
     preconditioner: Any = None,
@@ -87,6 +92,9 @@ def solve(
         factor. 0 marks an exact column, such as an intercept.
     regularization
         A `Tikhonov`, for an ill-posed problem.
+    intercept
+        Append an exact column of ones to A. Its coefficient is the last of x. `noise` has no level for it, and
+        a penalty leaves it alone.
     method, rtol, preconditioner, frobenius_norm, max_products, max_memory, rng, progress, comm
         As for `condition`. A regularized problem has one method of its own.
 
@@ -109,7 +117,7 @@ def solve(
     array([2.05, 0.95])
     """
     given = (method, rtol, preconditioner, frobenius_norm, max_products, max_memory, rng, progress)
-    return fit_and_report(*gather(A, b, comm, given), noise, regularization)[0]
+    return fit_and_report(*gather(A, b, comm, given, intercept), noise, regularization)[0]
 
 
 def fit_and_report(team: Team, options: Options, noise: Any, regularization: Any) -> tuple[Solution, list[Fit]]:
@@ -130,4 +138,4 @@ def fit_and_report(team: Team, options: Options, noise: Any, regularization: Any
     x, sigma, weight, stats, lean = team.lead(job)
     share = team.share
     residual = (share.kept["residual"] / share.scale).reshape(share.b_shape)
-    return Solution(x.reshape(share.x_shape).copy(), residual, sigma, weight, stats, lean), fits
+    return Solution(x.reshape(share.x_shape).copy(), residual, sigma, weight, stats, lean, *share.names), fits

@@ -3,16 +3,19 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from .._errors import ConvergenceError, InputError, NongenericError
 from .._monitor import Monitor
 from .._options import Options
 from .._rows.budget import OutOfProducts
+from .._rows.constant import warn_of_constant_columns
 from .._rows.rows import Rows
 from .._rows.share import Team
 from .eigen import few_exact, fit_by_method
 from .fit import Fit, check_levels
 from .root import fit_by_root
-from .tikhonov import Penalty
+from .tikhonov import Penalty, SparingIntercept
 from .weight import cross_validate
 
 _DOUBLINGS = 20
@@ -23,10 +26,16 @@ def fit_all(
     teams: Sequence[Team], options: Options, noise: Any, regularization: Any, monitor: Monitor
 ) -> tuple[list[Fit], float | None]:
     """A fit for each right-hand side of one A, and their common weight in the user's units."""
-    shape = teams[0].share.operator._input_shape
+    share = teams[0].share
+    shape = share.own_shape if share.intercept else share.operator._input_shape
     penalty = None if regularization is None else Penalty.of(regularization, shape, options.streams)
+    if penalty is not None and share.intercept:
+        penalty = Penalty(SparingIntercept(penalty.roughness))
     channels = [Rows(team, options, penalty is not None and penalty.roughness.is_complex) for team in teams]
-    levels, unit = check_levels(noise, channels[0].n)
+    levels, unit = check_levels(noise, channels[0].n - share.intercept)
+    if share.intercept:
+        levels = np.insert(levels, -1, 0.0)
+    warn_of_constant_columns(channels[0], levels)
     scale = channels[0].scale
 
     if penalty is None or regularization.weight == 0:

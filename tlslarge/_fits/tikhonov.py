@@ -111,11 +111,24 @@ class GivenRoughness:
         return self._typical
 
 
+class SparingIntercept:
+    """LᴴL with a last row and column of zeros."""
+
+    def __init__(self, inner: Any) -> None:
+        self._inner, self.norm, self.is_complex, self.symbol = inner, inner.norm, inner.is_complex, inner.symbol
+
+    def __call__(self, z: Array) -> Array:
+        return np.append(self._inner(z[:-1]), 0)
+
+    def matrix(self) -> Any:
+        return sp.block_diag([self._inner.matrix(), sp.csr_array((1, 1))])
+
+
 @dataclass(frozen=True)
 class Penalty:
     """R = weight² LᴴL, with the weight in the units of the scaled problem."""
 
-    roughness: Roughness | GivenRoughness
+    roughness: Roughness | GivenRoughness | SparingIntercept
     weight: float = 0.0
 
     @classmethod

@@ -7,8 +7,10 @@ import numpy as np
 
 from .._checks import as_numbers
 from .._errors import InputError
+from .._frames import check_alignment, column_names
 from .._kernels.vectors import dot, safe_norm
 from .._operators.convert import as_operator
+from .._operators.intercept import WithIntercept
 from .._operators.opaque import Opaque
 from .._random import Streams, random_unit
 from .._types import Array
@@ -33,7 +35,9 @@ class Share:
     """Some rows of A and b, and of the m-vectors that the iterations keep under a name."""
 
     def __init__(self, A: Any, b: Any, rank: int = 0) -> None:
-        self.rank = rank
+        self.rank, self.intercept = rank, False
+        check_alignment(A, b)
+        self.names = column_names(A), (column_names(b) or [None])[0]
         self.operator = operator = as_operator(A, "A")
         m, n = operator.shape
         b = as_numbers(b, "b")
@@ -49,6 +53,14 @@ class Share:
         self.b = b.flatten()
         self.kept: dict[str, Any] = {}
 
+    def add_intercept(self) -> None:
+        self.own_shape = self.operator._input_shape
+        if isinstance(self.operator, Opaque) and self.b.size:
+            self.operator.examine(np.random.default_rng(0))
+        self.operator, self.intercept = WithIntercept(self.operator), True
+        self.x_shape = (self.operator.shape[1], *(self.x_shape[1:] if self.b_shape == (self.b.size, 1) else ()))
+        self.names = self.names[0] and (*self.names[0], "intercept"), self.names[1]
+
     def summary(self, streams: Streams) -> list[Summary]:
         operator, products = self.operator, 0
         typical = operator.frobenius_norm or 0.0
@@ -56,6 +68,8 @@ class Share:
             rng, n = streams("examine"), operator.shape[1]
             products = operator.examine(rng) + 1
             typical = safe_norm(operator._forward(random_unit(rng, n, operator.dtype))) * n**0.5
+        elif operator.frobenius_norm is None:
+            typical = safe_norm(operator._forward(np.ones(operator.shape[1], operator.dtype)))
         is_complex = "c" in (operator.dtype.kind, self.b.dtype.kind)
         facts = (operator._precision, operator.frobenius_norm, typical, safe_norm(self.b), operator._work)
         return [Summary(operator.shape, is_complex, *facts, products)]

@@ -7,6 +7,8 @@ from .mpi import Ranks
 from .share import Team
 
 
-def gather(A: Any, b: Any, comm: Any, options: tuple[Any, ...]) -> tuple[Team, Options]:
+def gather(A: Any, b: Any, comm: Any, options: tuple[Any, ...], intercept: Any = False) -> tuple[Team, Options]:
     team = Team(A, b) if comm is None else Ranks(A, b, comm)
+    if intercept:
+        team.share.add_intercept()
     return team, team.local(lambda: check_options(*options))
