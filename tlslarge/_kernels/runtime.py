@@ -4,12 +4,17 @@ Kernels release the GIL and run on a pool of ordinary threads. Numba's own `para
 the threading layers that install with it, one aborts when two threads call it and the other after a fork.
 """
 
+import concurrent.futures
 import os
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import Future, wait
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.errors import NumbaError
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 T = TypeVar("T")
@@ -32,10 +37,31 @@ def ordered_kernel(function: Function) -> Function:
 
 def _compile(function: Function, **options: Any) -> Function:
     options.update(nogil=True, error_model="numpy")
+    uncached: Any = numba.njit(**options)(function)
     try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # no directory for the cache is writable
-        return cast(Function, numba.njit(**options)(function))
+        cached: Any = numba.njit(cache=True, **options)(function)
+        compile_cached = cached.compile
+    except (RuntimeError, OSError, AttributeError):  # no folder for the cache is writable, or compiling is turned off
+        return cast(Function, uncached)
+
+    def compile_anyway(signature: Any) -> Any:
+        """A cache that is damaged or cannot be written costs time, and nothing else."""
+        try:
+            return compile_cached(signature)
+        except NumbaError:
+            raise
+        except Exception:
+            # Half an entry must not stay: its index can point at the code of an older source.
+            with suppress(OSError):
+                for file in Path(cached.stats.cache_path).glob(f"*.{function.__name__}-*.nb[ic]"):
+                    file.unlink()
+        if signature not in cached.overloads:
+            uncached.compile(signature)
+            cached.add_overload(uncached.overloads[signature])
+        return compile_cached(signature)
+
+    cached.compile = compile_anyway
+    return cast(Function, cached)
 
 
 def pieces(work: float) -> int:
@@ -47,13 +73,24 @@ def spread(task: Callable[[int], T], count: int) -> list[T]:
     """[task(0), …, task(count - 1)], computed at the same time. A task must not call `spread` itself."""
     if count == 1:
         return [task(0)]
-    others = [_pool.submit(task, piece) for piece in range(1, count)]
+    others: dict[int, Future[T]] = {piece: Future() for piece in range(1, count)}
     try:
-        first = task(0)
+        # Python closes every pool when the main thread ends. A piece that no thread has begun is done here.
+        with suppress(RuntimeError):
+            for piece, future in others.items():
+                _pool().submit(_fulfil, future, task, piece)
+        return [task(0), *(task(piece) if future.cancel() else future.result() for piece, future in others.items())]
     except BaseException:
-        wait(others)
+        wait([future for future in others.values() if not future.cancel()])
         raise
-    return [first, *(other.result() for other in others)]
+
+
+def _fulfil(future: Future[T], task: Callable[[int], T], piece: int) -> None:
+    if future.set_running_or_notify_cancel():
+        try:
+            future.set_result(task(piece))
+        except BaseException as error:
+            future.set_exception(error)
 
 
 def split(function: Callable[..., T], size: int, work: float, *args: Any) -> list[T]:
@@ -64,12 +101,10 @@ def split(function: Callable[..., T], size: int, work: float, *args: Any) -> lis
     return spread(lambda i: function(size * i // count, size * (i + 1) // count, *args), count)
 
 
-def _start_pool() -> None:
-    global _pool
-    _pool = ThreadPoolExecutor(max(1, THREADS - 1), thread_name_prefix="tlslarge")
+@cache
+def _pool() -> concurrent.futures.Executor:
+    return concurrent.futures.ThreadPoolExecutor(max(1, THREADS - 1), thread_name_prefix="tlslarge")
 
 
-_pool: ThreadPoolExecutor
-_start_pool()
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_start_pool)  # a child inherits the pool without its threads
+    os.register_at_fork(after_in_child=_pool.cache_clear)  # a child inherits the pool without its threads
