@@ -46,9 +46,15 @@ def test_fields_follow_fortrans_rules(file, form, field, value):
     assert set(matrix.data) == set(b) == {value}
 
 
-def test_what_scipy_writes_is_read_back(file, tmp_path):
-    scipy.io.hb_write(tmp_path / "A.hb", sp.csc_matrix(A[:3]))
-    assert np.array_equal(load(tmp_path / "A.hb", file(saved(np.save, B[:3])))[0].toarray(), A[:3])
+@pytest.mark.parametrize(
+    ("dtype", "sizes"), [("f8", [1, 1e120, 1e-120, 1e308, 5e-324]), ("f4", [1, 2.0**100]), ("i8", [1, 99, 10**12])]
+)
+def test_what_scipy_writes_is_read_back(file, tmp_path, dtype, sizes):
+    rng, rhs = np.random.default_rng(0), file(saved(np.save, B))
+    for _ in range(10):
+        M = (rng.choice(sizes, (5, 5)) * rng.integers(-1, 2, (5, 5))).astype(dtype)
+        scipy.io.hb_write(tmp_path / "A.hb", sp.csc_matrix(M))
+        assert np.array_equal(load(tmp_path / "A.hb", rhs)[0].toarray().astype(dtype), M)
 
 
 def test_a_sparse_right_hand_side_is_read(file):

@@ -54,13 +54,15 @@ class Format:
     def numbers(self, line: str, count: int) -> list[float] | None:
         """The first `count` numbers of a line, or None if it does not have them."""
         line = line.upper().replace("D", "E").replace("E ", "E+")
-        end = count * self.width
-        whole, ended = len(line.rstrip("\n")) >= end, line.endswith("\n")
-        # Some writers, SciPy among them, keep fields apart but do not keep to the width that they state.
-        if len(fields := line.split()) != count or not (whole or ended):
-            if not (whole or (ended and "." in line[end - self.width :])):  # 0.0 may have lost its padding
+        length, ended = len(line.rstrip("\n")), line.endswith("\n")
+        # Some writers keep fields apart but do not keep to the width that they state. SciPy's are one narrower,
+        # and touch where a negative number has an exponent of three digits.
+        width = self.width - (ended and length == count * (self.width - 1) and self._is_narrow(line))
+        end = count * width
+        if len(fields := line.split()) != count or not (length >= end or ended):
+            if not (length >= end or (ended and "." in line[end - width :])):  # 0.0 may have lost its padding
                 return None
-            fields = [line[k : k + self.width].strip() for k in range(0, end, self.width)]
+            fields = [line[k : k + width].strip() for k in range(0, end, width)]
         numbers = []
         for field in fields:
             if (match := REAL.fullmatch(field)) is None:
@@ -70,6 +72,11 @@ class Format:
             power = (int(exponent) if exponent else -self.scale) - (0 if "." in digits else self.decimals)
             numbers.append(float(f"{digits}e{power}"))
         return numbers
+
+    def _is_narrow(self, line: str) -> bool:
+        """Whether an exponent ends at each multiple of one less than the stated width."""
+        ends = [match.end() for match in re.finditer(r"E[-+]\d+", line)]
+        return self.width > 1 and ends == list(range(self.width - 1, len(line), self.width - 1))
 
 
 class _Cards:
