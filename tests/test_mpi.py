@@ -65,5 +65,46 @@ def test_a_fault_in_one_ranks_rows_ends_the_command_with_one_message(tmp_path):
     assert (done.returncode, done.stdout, done.stderr.count("NaN")) == (2, "", 1)
 
 
+def line(slope):
+    return "t,v\n" + "".join(f"{t},{slope * t}\n" for t in (1.5, 2.25, 4.5, 3.75))
+
+
+def in_own_folders(tmp_path, texts, *arguments):
+    """Rank k runs the command in a folder whose p.csv holds texts[k]. {} in an argument is the rank."""
+    script = "import os, sys; from tlslarge._cli import main; rank = os.getenv('PMI_RANK') or os.getenv('PMIX_RANK'); "
+    script += "os.chdir(os.path.join(sys.argv[1], rank)); sys.exit(main([a.format(rank) for a in sys.argv[2:]]))"
+    for rank, text in enumerate(texts):
+        (tmp_path / str(rank)).mkdir()
+        (tmp_path / str(rank) / "p.csv").write_text(text)
+    return mpiexec(len(texts), "-c", script, tmp_path, *arguments)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [(["p.csv"], "the contents of p.csv"), (["../{}/p.csv"], "their arguments"), (["p.csv", "-{}"], "their arguments")],
+)
+def test_ranks_with_different_problems_are_refused(tmp_path, arguments, cause):
+    done = in_own_folders(tmp_path, [line(2), line(3)], "solve", *arguments)
+    assert (done.returncode, done.stdout) == (2, "")
+    assert done.stderr.count(f"differ in {cause}") == done.stderr.count("--no-mpi") == 1
+
+
+def test_ranks_may_each_have_a_copy_of_the_file(tmp_path):
+    done = in_own_folders(tmp_path, [line(2), line(2)], "solve", "p.csv", "--json")
+    assert json.loads(done.stdout)["x"] == pytest.approx([2])
+
+
+def test_without_mpi_each_rank_solves_its_own_problem(tmp_path):
+    done = in_own_folders(tmp_path, [line(2), line(3)], "solve", "p.csv", "--no-mpi", "-o", "x.npy")
+    assert done.returncode == 0
+    assert [np.load(tmp_path / rank / "x.npy").item() for rank in "01"] == pytest.approx([2, 3])
+
+
+def test_ranks_refuse_a_pipe(tmp_path):
+    os.mkfifo(tmp_path / "pipe")
+    done = mpiexec(2, "-m", "tlslarge", "solve", tmp_path / "pipe")
+    assert (done.returncode, done.stderr.count("is a pipe")) == (2, 1)
+
+
 def test_the_script_of_the_manual_runs():
     assert mpiexec(2, "docs/rows_over_mpi.py").stdout.count("of x correct.") == 1

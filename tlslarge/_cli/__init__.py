@@ -9,10 +9,12 @@ from collections.abc import Sequence
 
 from .._errors import ConvergenceError, InputError, NongenericError, TLSError
 from .arguments import parser
-from .ranks import launched_ranks
+from .ranks import World, launched_world
 
 _STATUS = {InputError: 2, NongenericError: 3, ConvergenceError: 4}
 _INTERRUPTED = 130
+_INPUTS = ("problem", "rhs", "image", "psf")
+"""The arguments that name a file to read."""
 
 
 def launch() -> int:
@@ -32,23 +34,25 @@ def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a console may lack σ, or the letters of a column's name
-    rank, size = launched_ranks()
+    argv = list(sys.argv[1:] if argv is None else argv)
     with contextlib.ExitStack() as stack:
-        if rank > 0:
-            stack.enter_context(contextlib.redirect_stdout(io.StringIO()))
-            stack.enter_context(contextlib.redirect_stderr(io.StringIO()))
         try:
+            # Ranks meet before they parse, so that a bad argument on one leaves none waiting.
+            world = World(False) if {"--no-mpi", "--help", "-h"} & set(argv) else launched_world()
+            if world.rank > 0:  # from here on, rank 0 speaks for all
+                stack.enter_context(contextlib.redirect_stdout(io.StringIO()))
+                stack.enter_context(contextlib.redirect_stderr(io.StringIO()))
+            world.require_same(argv, "their arguments")
             args = parser().parse_args(argv)
-            args.run(args, size > 1)
+            world.require_same_files([path for name in _INPUTS if (path := getattr(args, name, None))])
+            args.run(args, world.size > 1)
             sys.stdout.flush()
         except TLSError as error:
             print(f"tlslarge: {error}", file=sys.stderr)
             return next(status for kind, status in _STATUS.items() if isinstance(error, kind))
         except MemoryError:
-            print(
-                "tlslarge: There is not enough memory for this problem. Spread it over MPI ranks.",
-                file=sys.stderr,
-            )
+            spread = ", or spread the rows over several with mpiexec" if {"condition", "solve"} & set(argv[:1]) else ""
+            print(f"tlslarge: There is not enough memory. Use a machine with more{spread}.", file=sys.stderr)
             return _STATUS[InputError]
         except KeyboardInterrupt:
             print("tlslarge: interrupted", file=sys.stderr)

@@ -19,6 +19,7 @@ def parser() -> argparse.ArgumentParser:
     def command(name: str, summary: str, run: object) -> argparse.ArgumentParser:
         sub = commands.add_parser(name, help=summary, description=summary, epilog=_STATUSES, allow_abbrev=False)
         sub.set_defaults(run=run)
+        sub.add_argument("--no-mpi", action="store_true", help="work alone, even when started by mpiexec")
         return sub
 
     command("demo", "Run a large sparse and a large Toeplitz problem.", demo)

@@ -65,10 +65,7 @@ def _read_psf(path: str) -> Array:
         psf = colours[..., 0]
     total = psf.sum()
     if not total > 1e-9 * np.abs(psf).sum():
-        raise InputError(
-            f"The PSF {path} is zero, or its sum is not positive, so it is no blur. Check the file; "
-            "tlslarge.deblur in Python takes a PSF of any sum."
-        )
+        raise InputError(f"The PSF {path} is zero, or its sum is not positive, so it is no blur. Check the file.")
     if not math.isclose(total, 1, rel_tol=1e-3):
         _note(f"the PSF sums to {total:.6g}. It is divided by that, so that the picture keeps its brightness")
     return psf / total
