@@ -1,6 +1,8 @@
 """`tlslarge deblur` on every format and depth, against the library on the same numbers."""
 
+import itertools
 import json
+import os
 import struct
 import zlib
 from pathlib import Path
@@ -52,11 +54,16 @@ def library(pixels):
     return tlslarge.deblur(pixels, PSF / PSF.sum(), channel_axis=-1 if pixels.ndim == 3 else None)
 
 
-@pytest.mark.parametrize("channels", [(), (3,), (4,)], ids=["grey", "rgb", "rgba"])
-@pytest.mark.parametrize(
-    ("suffix", "dtype"),
-    [(".png", "uint8"), (".png", "uint16"), *((suffix, dtype) for suffix in (".tif", ".npy") for dtype in WHITE)],
-)
+KINDS = [(".png", "uint8"), (".png", "uint16"), *itertools.product([".tif", ".npy"], WHITE)]
+GRID = [
+    (*kind, channels)
+    for i, kind in enumerate(KINDS)
+    for j, channels in enumerate([(), (3,), (4,)])
+    if os.environ.get("TLSLARGE_FULL") or kind == (".png", "uint16") or (i + i // 8) % 3 == j
+]
+
+
+@pytest.mark.parametrize(("suffix", "dtype", "channels"), GRID, ids=str)
 def test_scale_depth_and_alpha_are_kept(suffix, dtype, channels):
     save("in" + suffix, pixels := picture(dtype, *channels))
     assert run("in" + suffix, "out" + suffix) == 0

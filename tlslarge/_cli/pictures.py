@@ -1,6 +1,7 @@
 """`tlslarge deblur`."""
 
 import math
+import re
 import sys
 from argparse import Namespace
 from dataclasses import replace
@@ -11,7 +12,8 @@ import numpy as np
 from .. import _deblur
 from .._checks import as_numbers
 from .._errors import InputError
-from .._files.images import DEPTHS, Picture, image_format, read_image, write_image
+from .._files.images import DEPTHS, image_format, read_image, write_image
+from .._files.picture import Picture
 from .._types import Array
 from .figures import check_apart
 from .output import print_json, show_progress
@@ -26,20 +28,25 @@ def deblur(args: Namespace, parallel: bool) -> None:
 
 
 def _run(args: Namespace) -> None:
-    check_apart(args.output, [args.image, args.psf])
-    if args.std is not None:
-        check_apart(args.std, [args.image, args.psf, args.output])
-    psf = _read_psf(args.psf)
+    _check_outputs(args, [args.image, args.psf])
+    blur = read_image(args.psf)
+    psf = _as_psf(blur, args.psf)
     picture = read_image(args.image, psf.ndim)
+    _check_outputs(args, [str(file) for file in picture.files + blur.files])
     colours = picture.pixels[..., :-1] if picture.alpha else picture.pixels
     if colours.ndim - picture.layered != psf.ndim or colours.size == 0:
+        channels = f", with its {colours.shape[-1]} channels last," if picture.layered else ""
         raise InputError(
-            f"{args.image} has the shape {picture.pixels.shape} and the PSF {psf.shape}. The picture needs pixels, "
-            "and the PSF one dimension for each of its own, apart from colour."
+            f"{args.image} has the shape {picture.pixels.shape}{channels} and the PSF {psf.shape}. The picture needs "
+            "pixels, and the PSF one dimension for each of its own, apart from channels."
         )
+    ours, theirs = (re.sub("[CS]", "", stack.axes) for stack in (picture, blur))
+    if sorted(ours) == sorted(theirs) and len(set(ours)) == psf.ndim:
+        psf = psf.transpose([theirs.index(axis) for axis in ours])
+    plain = replace(picture, pixels=colours, alpha=False, profile=None)
     dtype, gain = _depth(args.output, picture)
     if args.std is not None:
-        image_format(args.std, Picture(colours, picture.layered))
+        image_format(args.std, plain)
 
     result = _deblur.deblur(colours, psf, channel_axis=-1 if picture.layered else None, progress=show_progress())
     restored = result.image
@@ -47,21 +54,27 @@ def _run(args: Namespace) -> None:
         restored = np.concatenate([restored, picture.pixels[..., -1:]], axis=-1)
     write_image(args.output, replace(picture, pixels=_stored(args.output, gain * restored, dtype)))
     if args.std is not None:
-        _write_std(args.std, Picture(result.std, picture.layered))
+        _write_std(args.std, replace(plain, pixels=result.std))
     if args.json:
         print_json(result.to_dict())
     else:
         print(result)
 
 
-def _read_psf(path: str) -> Array:
+def _check_outputs(args: Namespace, inputs: list[str]) -> None:
+    check_apart(args.output, inputs)
+    if args.std is not None:
+        check_apart(args.std, [*inputs, args.output])
+
+
+def _as_psf(picture: Picture, path: str) -> Array:
     """The PSF with the sum 1: its scale in a file is arbitrary, and the picture should keep its brightness."""
-    picture = read_image(path)
     psf = as_numbers(picture.pixels, f"The PSF {path}")
     if picture.layered:
         colours = psf[..., :-1] if picture.alpha else psf
         if np.ptp(colours, axis=-1).any() or (picture.alpha and np.ptp(psf[..., -1])):
-            raise InputError(f"The PSF {path} varies in colour or alpha, but all channels share it. Save it in grey.")
+            remedy = "Save one channel, or mark them as slices" if "C" in picture.axes else "Save it in grey"
+            raise InputError(f"The PSF {path} varies in colour or alpha, but all channels share it. {remedy}.")
         psf = colours[..., 0]
     total = psf.sum()
     if not total > 1e-9 * np.abs(psf).sum():

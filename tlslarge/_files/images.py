@@ -4,44 +4,24 @@ Pillow cuts 16-bit colour to 8 bits, so the pixels of PNG go through imagecodecs
 """
 
 import io
-import math
 import warnings
-from collections.abc import Sequence
-from dataclasses import dataclass
-from pathlib import Path
-from typing import IO, Any
 
 import numpy as np
 
 from .._errors import InputError
-from .._types import Array
 from . import npy
 from .contents import library_errors
-from .limits import require_memory
 from .paths import PathLike, as_path
+from .picture import ORIENTATION, Picture, require_room, upright
 from .problem import _reading
 from .replace import replacing
-from .streams import open_unpacked, peek, read_all
+from .streams import is_unpacked, open_unpacked, peek, read_all
 
 FORMATS = {".png": "PNG", ".tif": "TIFF", ".tiff": "TIFF", ".jpg": "JPEG", ".jpeg": "JPEG", ".npy": "NumPy"}
 DEPTHS = {"PNG": (np.uint8, np.uint16), "JPEG": (np.uint8,)}
 """The types of the formats that cannot hold every type, the deepest last."""
 
-# Bytes that restoring a picture takes for each of its numbers, at the least.
-_WORKING_MEMORY = 150
-_ORIENTATION, _PROFILE = 274, 34675  # tags of EXIF and TIFF
 _JPEG_SIDE = 65500
-
-
-@dataclass(frozen=True)
-class Picture:
-    """`pixels`, upright. If `layered`, their last axis holds the channels, of which the last may be `alpha`."""
-
-    pixels: Array
-    layered: bool = False
-    alpha: bool = False
-    profile: bytes | None = None
-    """The ICC profile, which says what colours the numbers mean."""
 
 
 def read_image(path: PathLike, dimensions: int | None = None) -> Picture:
@@ -50,7 +30,7 @@ def read_image(path: PathLike, dimensions: int | None = None) -> Picture:
         start = peek(stream, 8)
         if start.startswith(b"\x93NUMPY"):
             header = npy.read_header(stream)
-            _require_room(header.shape)
+            require_room(header.shape)
             pixels = npy.read_rows(stream, header, slice(0, (*header.shape, 1)[0]), "biuf")
             layered = pixels.ndim - 1 == dimensions
             pixels = pixels.astype(np.uint8) * 255 if pixels.dtype == bool else pixels
@@ -61,7 +41,9 @@ def read_image(path: PathLike, dimensions: int | None = None) -> Picture:
             if start.startswith((b"\x89PNG", b"\xff\xd8\xff")):
                 return _read_png_or_jpeg(read_all(stream))
             if start.startswith((b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")):
-                return _read_tiff(stream)
+                from . import tiff
+
+                return tiff.read(path if path.is_file() and not is_unpacked(stream) else io.BytesIO(read_all(stream)))
         raise InputError("it is not a PNG, TIFF, JPEG or .npy file. Convert it to one of these.")
 
 
@@ -73,57 +55,12 @@ def _read_png_or_jpeg(data: bytes) -> Picture:
     # Image.open would apply a fixed limit on size, in place of the memory at hand.
     kind = PngImagePlugin.PngImageFile if is_png else JpegImagePlugin.JpegImageFile
     with kind(io.BytesIO(data)) as image:
-        _require_room((*image.size, len(image.getbands())))
+        require_room((*image.size, len(image.getbands())))
         if image.mode == "CMYK" or getattr(image, "is_animated", False):
             raise InputError("it is in CMYK or animated. Save one frame, in grey or RGB.")
         pixels = imagecodecs.png_decode(data) if is_png else np.asarray(image)
-        pixels = _upright(pixels, image.getexif().get(_ORIENTATION, 1))
+        pixels = upright(pixels, image.getexif().get(ORIENTATION, 1))
         return Picture(pixels, pixels.ndim == 3, pixels.shape[2:] in ((2,), (4,)), image.info.get("icc_profile"))
-
-
-def _read_tiff(stream: IO[bytes]) -> Picture:
-    import tifffile
-
-    with tifffile.TiffFile(io.BytesIO(read_all(stream))) as file:
-        if len(file.series) > 1:
-            raise InputError(f"it holds {len(file.series)} separate pictures. Save one of them alone.")
-        series = file.series[0]
-        page: Any = series.keyframe
-        _require_room(series.shape)
-        model = tifffile.PHOTOMETRIC(page.photometric).name
-        decoded_to_rgb = model == "YCBCR" and page.compression == tifffile.COMPRESSION.JPEG
-        if model not in ("MINISBLACK", "MINISWHITE", "RGB", "PALETTE") and not decoded_to_rgb:
-            raise InputError(f"its colour model is {model}. Save it in grey or RGB.")
-        if tifffile.EXTRASAMPLE.ASSOCALPHA in page.extrasamples:
-            raise InputError("its colours are premultiplied by alpha. Save it with unassociated alpha.")
-        pixels, layered = series.asarray(), "S" in series.axes
-        if pixels.dtype.kind not in "biuf":
-            raise InputError(f"it holds values of type {pixels.dtype}. Save real numbers.")
-        if layered:
-            pixels = np.moveaxis(pixels, series.axes.index("S"), -1)
-        if model == "PALETTE":
-            pixels, layered = (page.colormap.T >> 8).astype(np.uint8)[pixels.astype(np.intp)], True
-        elif model == "MINISWHITE":
-            if layered or pixels.dtype.kind not in "bu":
-                raise InputError("it counts from white to black. Save it with zero for black.")
-            pixels = (2**page.bitspersample - 1 - pixels).astype(pixels.dtype)
-        if page.bitspersample < 8 and model != "PALETTE":
-            pixels = np.rint(pixels * (255 / (2**page.bitspersample - 1))).astype(np.uint8)
-        pixels = _upright(pixels, page.tags.valueof(_ORIENTATION, 1), pixels.ndim - 2 - layered)
-        alpha = page.extrasamples[-1:] == (tifffile.EXTRASAMPLE.UNASSALPHA,)
-        return Picture(pixels, layered, alpha, page.tags.valueof(_PROFILE))
-
-
-def _require_room(shape: Sequence[int]) -> None:
-    require_memory(_WORKING_MEMORY * math.prod(shape), f"restoring a picture of shape {tuple(shape)}")
-
-
-def _upright(pixels: Array, orientation: int, rows: int = 0) -> Array:
-    """The picture as a viewer shows it, which is the frame that the PSF is in. `rows` is the vertical axis."""
-    if orientation in (5, 6, 7, 8):
-        pixels = pixels.swapaxes(rows, rows + 1)
-    flipped = {rows: (3, 4, 7, 8), rows + 1: (2, 3, 6, 7)}
-    return np.flip(pixels, tuple(axis for axis, cases in flipped.items() if orientation in cases))
 
 
 def image_format(path: PathLike, like: Picture) -> str:
@@ -146,14 +83,16 @@ def image_format(path: PathLike, like: Picture) -> str:
 def write_image(path: PathLike, picture: Picture) -> None:
     """Write a picture whose type the format holds."""
     name, pixels = image_format(path, picture), np.ascontiguousarray(picture.pixels)
-    if name != "NumPy" and picture.layered and pixels.shape[-1] == 1:
+    if name != "NumPy" and picture.layered and pixels.shape[-1] == 1 and not (name == "TIFF" and "C" in picture.axes):
         picture = Picture(pixels := pixels[..., 0], profile=picture.profile)
     with replacing(path) as temporary:
         if name == "NumPy":
             with temporary.open("wb") as file:
                 np.save(file, pixels)
         elif name == "TIFF":
-            _write_tiff(temporary, picture)
+            from . import tiff
+
+            tiff.write(temporary, picture)
         elif pixels.dtype == np.uint16:
             import imagecodecs
 
@@ -163,17 +102,3 @@ def write_image(path: PathLike, picture: Picture) -> None:
 
             finest = {"quality": 95, "subsampling": 0} if name == "JPEG" else {}
             Image.fromarray(pixels).save(temporary, name, icc_profile=picture.profile, **finest)
-
-
-def _write_tiff(path: Path, picture: Picture) -> None:
-    import tifffile
-
-    is_rgb = picture.layered and picture.pixels.shape[-1] - picture.alpha == 3
-    tifffile.imwrite(
-        path,
-        picture.pixels,
-        photometric="rgb" if is_rgb else "minisblack",
-        planarconfig="contig" if picture.layered else None,
-        extrasamples=["unassalpha"] if picture.alpha else None,
-        iccprofile=picture.profile,
-    )
