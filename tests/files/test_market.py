@@ -40,6 +40,8 @@ def test_what_scipy_writes_is_read_back(file, layout, unit, symmetry):
         TEXT.encode("utf-16"),
         TEXT.replace("note", "Müller").encode("cp1252"),
         TEXT.replace("\n", " \n\n").replace(" ", "\t").upper(),
+        TEXT.replace(" ", "\xa0"),
+        TEXT.replace(" ", "\xa0").encode("cp1252"),
         TEXT.rstrip(),
         TEXT + "% the end\n",
         TEXT.replace("2 2 3", "2 2 4").replace("1 1 1.5", "1 1 1\n1 1 +.5"),

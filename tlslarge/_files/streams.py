@@ -110,8 +110,10 @@ def wide_or_marked_encoding(start: bytes) -> str | None:
 
 
 def as_text(stream: IO[bytes]) -> IO[str]:
-    """The text of a matrix file. Only its comments can be other than ASCII."""
-    encoding = wide_or_marked_encoding(peek(stream, 256)) or "latin-1"
+    """The text of a matrix file. Only its comments and blanks can be other than ASCII."""
+    start = peek(stream, 4096)
+    is_utf8 = not start.isascii() and "\ufffd" not in start.decode(errors="replace")[:-1]
+    encoding = wide_or_marked_encoding(start) or ("utf-8" if is_utf8 else "latin-1")
     return io.TextIOWrapper(stream, encoding, errors="replace")
 
 
