@@ -2,8 +2,10 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -81,6 +83,80 @@ def test_solve_prints_named_coefficients_with_their_errors(run):
     assert set(result) == {"x", "residual", "sigma", "weight", "stats", "standard_errors", "kappa", "names", "response"}
 
 
+@pytest.fixture
+def survey(run):
+    """Pearson's points, as pandas saves them with an index, labels, error bars and one incomplete row."""
+    lines = [f"{9 - k},site {k},{y},0.1,{x}" for k, (x, y) in enumerate(PEARSON)]
+    Path("survey.csv").write_text("\n".join(["A survey", ",site,height,height_err,time", *lines, "11,late,NA,0.1,8.5"]))
+    return ["survey.csv", "--response", "height", "--columns", "time", "--drop-missing"]
+
+
+@pytest.mark.parametrize("command", ["condition", "solve"])
+def test_the_report_says_what_was_fitted_and_what_was_left_out(run, survey, command):
+    told = [
+        "b is 'height'; A is 'time'; 10 rows used.",
+        "Left out column 1, 'site', 'height_err': not asked for.",
+        "Left out 1 line: titles, comments or empty.",
+        "Left out 1 of 11 rows: missing values.",
+    ]
+    status, out, err = run(command, *survey, "-o", "x.npy")
+    assert (status, out.splitlines()[:4], err) == (0, told, "")
+    np.testing.assert_allclose(np.load("x.npy"), truth(PEARSON[:, :1], PEARSON[:, 1]).x, rtol=1e-11)
+    status, out, err = run(command, *survey, "--json")
+    assert (status, err.splitlines()) == (0, [f"tlslarge: {line}" for line in told])
+    assert strict(out)["kappa"] > 0
+
+
+def test_the_solution_has_the_names_of_the_header(run, survey):
+    result = strict(run("solve", *survey, "--intercept", "--json")[1])
+    assert (result["names"], result["response"]) == (["time", "intercept"], "height")
+    assert result["x"] == pytest.approx([-0.54556, 5.78404], abs=1e-5)
+    np.savetxt("bare.csv", PEARSON[:, ::-1], delimiter=",")
+    bare = strict(run("solve", "bare.csv", "--response", "1", "--intercept", "--json")[1])
+    assert (bare["names"], bare["response"], bare["x"]) == (None, None, result["x"])
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ([], "--columns"),
+        (["--columns", "time", "--response", "height"], "--drop-missing"),
+        (["--columns", "tim"], "'site', 'height', 'height_err', 'time'"),
+        (["--columns", "time,"], "missing"),
+        (["--header", "--no-header"], "not allowed"),
+    ],
+)
+def test_a_refused_table_names_the_flag_that_helps(run, survey, options, words):
+    status, out, err = run("solve", "survey.csv", *options)
+    assert (status, out) == (2, "")
+    assert words in err
+
+
+def test_a_header_of_numbers_is_settled_by_a_flag(run):
+    Path("t.csv").write_text("450,520\n0.125,0.251\n0.375,0.749\n0.512,1.027\n")
+    assert "--header or --no-header" in run("solve", "t.csv")[2]
+    assert "b is '520' (column 2); A is '450' (column 1); 3 rows" in run("solve", "t.csv", "--header")[1]
+    assert "b is '450' (column 1)" in run("solve", "t.csv", "--header", "--response", "450")[1]
+    assert "b is column 2; A is column 1; 4 rows" in run("solve", "t.csv", "--no-header")[1]
+
+
+@pytest.mark.parametrize("command", ["condition", "solve"])
+def test_a_constant_column_is_fitted_with_a_warning_that_names_it(run, command):
+    table = np.column_stack([PEARSON[:, 0], np.ones(10), PEARSON[:, 1]])
+    np.savetxt("t.csv", table, delimiter=",", header="time,one,height", comments="")
+    status, _, err = run(command, "t.csv", "-o", "x.npy")
+    assert status == 0
+    assert re.fullmatch(r"tlslarge: Column 'one' is constant.* tlslarge solve --intercept\.\n", err)
+    np.testing.assert_allclose(np.load("x.npy"), truth(table[:, :2], table[:, 2]).x, rtol=1e-10)
+
+
+def test_a_failed_fit_still_says_what_was_fitted(run):
+    Path("t.csv").write_text("p,q,y\n1,1,2\n2,2,5\n3,3,5\n4,4,9\n")
+    status, out, err = run("solve", "t.csv")
+    assert (status, out) == (3, "")
+    assert "A is 'p', 'q'" in err
+
+
 def test_a_square_system_is_solved_without_standard_errors(run):
     np.savez("p.npz", A=np.eye(2), b=[1, 2])
     status, out, err = run("solve", "p.npz", "--json")
@@ -97,6 +173,7 @@ def test_a_square_system_is_solved_without_standard_errors(run):
         (["condition", "good.npz", "-o", "good.npz"], 2, "input"),
         (["solve", "good.npz", "--noise", "1,1"], 2, "needs 6 levels"),
         (["solve", "good.npz", "--noise", "1;2"], 2, "commas"),
+        (["solve", "good.npz", "--columns", "1"], 2, "Leave out --columns"),
         ([], 2, "usage"),
         (["condition", "singular.npz", "-o", "x.npy"], 3, "no unique solution"),
         (["solve", "singular.npz", "--json"], 3, "no unique solution"),

@@ -23,7 +23,7 @@ SIGNATURES = {
     "deblur": "(image, psf, *, boundary='reflect', regularization=Tikhonov(weight='auto', L='laplacian'), "
     "image_noise=None, psf_noise=0.0, channel_axis=None, method='auto', rtol=0.01, preconditioner=None, "
     "max_products=None, max_memory=None, rng=0, progress=False)",
-    "load": "(path, rhs=None)",
+    "load": "(path, rhs=None, *, response=None, columns=None, header=None, drop_missing=False)",
     "Tikhonov": "(weight='auto', L='identity')",
     "Toeplitz": "(c, r=None)",
     "Toeplitz.convolution": "(taps, n, mode='full')",

@@ -10,7 +10,7 @@ import scipy.io
 import scipy.sparse as sp
 
 from tlslarge import InputError
-from tlslarge._files import read_problem
+from tlslarge._files import TableOptions, read_problem
 
 from .samples import A, B, boeing, matlab, rows, saved, text_table, unzipped, workbook, zipped
 
@@ -19,6 +19,8 @@ TOKENS = [
     *b"-1 1e999 nan 9999999999999999999 1000000000000 1,234 1_0 1j 1e308 sep=; \xef\xbb\xbf \xc2\xb2".split(),
     *(number.to_bytes(4, "little") for number in (0, 1, 14, 15, 2**16 + 1, 2**31, 2**32 - 1)),
 ]
+
+OPTIONS = [None, None, TableOptions(drop_missing=True, header=True), TableOptions(2, (3,), header=False)]
 
 
 def _market():
@@ -54,6 +56,9 @@ def _text():
         german,
         text_table("\t", False),
         "b\n1,5\n2\n",
+        ',site,t,v,note\n,,s,m/s,\n7,"a, b",0.1,(2.5),\n2,c,0.4,2.9,\n3,d,1.5,4,late\n',
+        '"t" "v"\n"7" 0.1 2\n"2" 0.4 2.9\n',
+        ",0,1\n0,0.25,1.5\n1,NA,2.5\n2,0.5,3.5\n",
     ]
     return [table.encode() for table in tables] + [german.encode("utf-16")]
 
@@ -104,9 +109,10 @@ def is_read(data, folder, rng):
         np.save(rhs, B)
     path.write_bytes(data)
     files = rng.choice([(path,), (path, rhs), (path, rhs), (matrix, path)])
+    options = rng.choice(OPTIONS) if b"," in data[:40] else None
     try:
         with warnings.catch_warnings(action="error"):
-            problem = read_problem(*files, part=rng.choice([(0, 1), (1, 3)]))
+            problem = read_problem(*files, options=options, part=rng.choice([(0, 1), (1, 3)]))
     except InputError:
         return False
     if sp.issparse(problem.A):

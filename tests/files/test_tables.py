@@ -1,15 +1,19 @@
 import doctest
 import gzip
+import io
 import re
 
 import numpy as np
 import pandas as pd
 import pytest
+import xlsxwriter
 
 from tlslarge import InputError
 from tlslarge._files import load, problem, read_problem
 
 from .samples import NAMES, A, B, rows, saved, text_table, unzipped, workbook, zipped
+
+pytestmark = pytest.mark.filterwarnings("error")
 
 CSV = text_table()
 TABLE = np.column_stack([A, B])
@@ -36,6 +40,11 @@ HEADED = {
     "French": text_table(";", spell=lambda v: german(v).replace(".", "\u202f").replace("-", "−")),
     "thousands": text_table(spell='"{:,}"'.format),
     "D exponents": text_table(spell=lambda v: f"{v:.16E}".replace("E", "D")),
+    "negatives in brackets": text_table(spell=lambda v: f"({-v})" if v < 0 else repr(v)),
+    "German with the sign last": text_table(";", spell=lambda v: german(abs(v)) + "-" * (v < 0)),
+    "full width": text_table(spell=lambda v: "".join(chr(ord(c) + 0xFEE0) for c in repr(v))),
+    "code fence": f"```csv\n{CSV}```\n",
+    "group names": "inputs,,,output\n" + CSV,
     "title": "Survey of 2024\nSite:,7\n\n" + CSV,
     "title of as many words": "Survey of the north\n" + text_table(" "),
     "comments": "# a, b\n% c\n" + CSV.replace("\n3", "\n# 1,2,3,4\n3").replace("2\n", "2 # checked\n"),
@@ -94,15 +103,14 @@ def test_a_bad_cell_anywhere_is_refused_with_its_place(file, separator, header, 
         ("x;y\n1.234;2\n5;6\n", "may be 1.234 or 1234"),
         ("x;y\n1,5;2\n2.5;3\n", "row 3, column 1.*decimal mark"),
         ("x,y\n1,5,2,5\n3,5,4,5\n", "2 names"),
-        ("x,y,b\n1,2,\n3,4,\n", "row 2, column 3.*empty"),
         ("x,y\n1,2\n3,4,5\n6,7\n", "row 3, column 3"),
-        ("x,y\nfoo,bar\n1,2\n", "row 2, column 1"),
+        ("x,y\n#DIV/0!,#DIV/0!\n1,2\n", "row 2, column 1"),
         ("NA NA\n1 2\n3 4\n", "row 1, column 1"),
         ("abc def 3\n1 2 3\n", "row 1, column 1"),
-        ("site,x,y\nnorth,1,2\nsouth,3,4\n", "row 2, column 1.*north"),
+        ('site,x,y\n"a,1,2\nb,3,4\n"c",5,6\nd,7,8\n', "row 2: a quote is not closed"),
         ("x,y\n1,2\n3,4\nx,y\n5,6\n", "row 4, column 1"),
-        ('"x" "y"\n"1" 0.5 2\n"2" 1.5 3\n', "counts the rows"),
-        (pd.DataFrame(TABLE, columns=list("pqrb")).to_csv(), "counts the rows"),
+        ("x,y\n1,10²\n2,3\n", "row 2, column 2"),
+        ("x,y\n1,(-2)\n2,3\n", "row 2, column 2"),
         (pd.DataFrame(TABLE).to_csv(index=False), "header or data"),
         ("1 234\t5\n2 345\t6\n", "one number or several"),
         ("1\n2\n3\n", "no right-hand side"),
@@ -132,6 +140,36 @@ def test_with_a_second_file_every_column_belongs_to_a(file, rhs):
 def test_a_right_hand_side_of_one_column_or_two_is_refused(file):
     with pytest.raises(InputError, match="two columns, or one"):
         load(file("1,2\n3,4\n"), file("1,5\n2,5\n", "b"))
+
+
+def computed(formula, *values):
+    """A workbook as XlsxWriter saves it, with a formula and a value for it in each row."""
+    file = io.BytesIO()
+    with xlsxwriter.Workbook(file, {"in_memory": True}) as book:
+        sheet = book.add_worksheet()
+        sheet.write_row(0, 0, ["x", "y"])
+        for row, value in enumerate(values, 1):
+            sheet.write(row, 0, row - 1)
+            sheet.write_formula(row, 1, formula, value=value)
+    return file.getvalue()
+
+
+def resaved(data, old=b"", new=b""):
+    """As a spreadsheet saves it: without the request to compute."""
+    members = unzipped(data).items()
+    return zipped({name: xml.replace(b'fullCalcOnLoad="1"', b"").replace(old, new) for name, xml in members})
+
+
+def test_formulas_are_read_only_if_they_were_computed(file):
+    with pytest.raises(InputError, match=r"row 2, column 2: the formula was never computed\. Open .* save it"):
+        load(file(computed("=2*A2", 0, 0, 0)))
+    assert load(file(computed("=2*A2", 0, 2, 4)))[1].tolist() == [0, 2, 4]
+    assert load(file(resaved(computed("=0*A2", 0, 0, 0))))[1].tolist() == [0, 0, 0]
+
+
+def test_a_formula_that_gives_empty_text_is_a_missing_value(file):
+    with pytest.raises(InputError, match=r"row 3, column 2: the cell is empty.*drop_missing"):
+        load(file(resaved(computed("=A2", 1, "gap", 4), b"<v>gap</v>", b"<v></v>")))
 
 
 def test_complex_cells_are_read_as_numpy_writes_them(file):

@@ -1,6 +1,8 @@
 """The command's arguments."""
 
 import argparse
+import csv
+from typing import Any
 
 from .._options import METHODS
 from . import problems
@@ -31,6 +33,7 @@ def parser() -> argparse.ArgumentParser:
         sub.add_argument("problem", metavar="PROBLEM", help="a file with A and b, with A alone, or a table [A b]")
         sub.add_argument("rhs", metavar="RHS", nargs="?", help="a file with b")
         sub.add_argument("-o", dest="output", metavar="X", help="write x to this file, in the format of its extension")
+        _table_options(sub.add_argument_group("tables", "A column is given by its name, or by its number from 1."))
     condition.add_argument("--rtol", metavar="R", type=float, default=1e-2, help="width of the enclosure (0.01)")
     condition.add_argument("--method", metavar="M", choices=METHODS, default="auto", help=", ".join(METHODS))
     condition.add_argument("--plot", metavar="FILE", help="draw the enclosure and the paper's bounds")
@@ -46,3 +49,23 @@ def parser() -> argparse.ArgumentParser:
     for sub in (condition, solve, picture):
         sub.add_argument("--json", action="store_true", help="print the result as JSON")
     return top
+
+
+def _table_options(group: Any) -> None:
+    group.add_argument("--response", metavar="NAME", type=_key, help="the column that is b (the last numeric one)")
+    group.add_argument("--columns", metavar="A,B", type=_keys, help="the columns of A (all other numeric ones)")
+    header = group.add_mutually_exclusive_group()
+    header.add_argument("--header", action="store_true", default=None, help="the first row holds names")
+    header.add_argument("--no-header", dest="header", action="store_false", default=None, help="it holds none")
+    group.add_argument("--drop-missing", action="store_true", help="leave out rows with an empty or NA cell")
+
+
+def _key(text: str) -> str | int:
+    if not (text := text.strip()):
+        raise argparse.ArgumentTypeError("a column's name or number is missing")
+    return int(text) if text.isdecimal() and text == str(int(text)) else text
+
+
+def _keys(text: str) -> tuple[str | int, ...]:
+    """A name with a comma in it stands in double quotes, as in a CSV file."""
+    return tuple(map(_key, next(csv.reader([" ".join(text.split())], skipinitialspace=True)) or [""]))

@@ -10,5 +10,9 @@ def show_progress() -> bool:
     return sys.stderr.isatty()
 
 
+def say(message: str) -> None:
+    print(f"tlslarge: {message}", file=sys.stderr)
+
+
 def print_json(result: dict[str, Any]) -> None:
     print(json.dumps(result, allow_nan=False, indent=2))

@@ -1,4 +1,4 @@
-"""Numbers as people write them in the cells of a table."""
+"""What a cell of a table holds: a number as people write it, the mark of a missing one, or a word."""
 
 import cmath
 import re
@@ -10,16 +10,31 @@ import numpy as np
 from .._errors import InputError
 from .._types import Array
 
-SPELLINGS = str.maketrans(dict.fromkeys("−–", "-") | dict.fromkeys("\xa0\u2009\u202f'’", " "))
-"""Typographic minus signs, and the spaces and apostrophes that group digits."""
+FULL_WIDTH = {chr(code + 0xFEE0): chr(code) for code in range(ord("!"), ord("~") + 1)}
+SPELLINGS = str.maketrans(FULL_WIDTH | dict.fromkeys("−–", "-") | dict.fromkeys("\xa0\u2009\u202f'’", " "))
+"""Full-width forms, typographic minus signs, and the spaces and apostrophes that group digits."""
 
-MISSING = {"NA", "na", "n/a", "N/A", "nan", "NaN", "NAN", "null", "NULL", "None", "inf", "Inf", "missing"}
+MISSING = {"", "NA", "na", "N/A", "n/a", "n.a.", "<NA>", "#N/A", "#NV", "missing"}
+MISSING |= {"nan", "-nan", "NaN", "NAN", "NaT", "null", "NULL", "None"}
+
+FAULT = r"\#[A-Z/0]+[!?]|\#+|Err:\d+|[-+]?(?i:inf|infinity)"
+"""What a program writes where it could not compute or show a number."""
+
+MISSPELT = re.compile(
+    rf"""{FAULT} | [-+(]?[$€£¥<>≤≥~≈]\ ?[-+]?[\d.,]+\)?
+    | [-+(]?[\d.,]*\d (?: \ ?(?:[%‰$€£¥°±]|\+/?-).* | \ [^\W\d]\D* | (?:\ +[-+]?[\d.,]+)+ | [eE][-+]?\d+ )
+    | [-+]?\d+[.,]\d+ \ ?(?:[^\d.,]+|\(\d+\))""",
+    re.VERBOSE,
+)
+"""No number, and yet no label: 5%, $3, <0.1, 12 kg, 1.5V, 2.1±0.3, 2.13(4), 1e999, or several numbers."""
 
 
 def _grammar(mark: str, other: str) -> re.Pattern[str]:
     grouped = rf"[1-9]\d{{0,2}}(?:(?:[{other}]\d{{3}})+|(?: \d{{3}})+)"
-    real = rf"(?:(?:{grouped}|\d+)(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eEdD][-+]?\d+)?"
-    return re.compile(rf"[-+]?{real}(?:(?:[-+]{real})?[ij])?", re.ASCII)
+    real = rf"(?:(?:\d+|{grouped})(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eEdD][-+]?\d+)?"
+    value = rf"[-+]?{real}(?:(?:[-+]{real})?[ij])?"
+    # NumPy puts a complex number in brackets. Accountants put a negative one there, or its sign last.
+    return re.compile(rf"{value}|\((?=.*j){value}\)|(?P<negative>\({real}\)|{real}-)", re.ASCII)
 
 
 GRAMMARS = {".": _grammar(".", ","), ",": _grammar(",", ".")}
@@ -28,12 +43,10 @@ TO_PYTHON = {".": str.maketrans("dDi", "eej", ", "), ",": str.maketrans("dDi,", 
 
 def number(cell: str, mark: str) -> complex | None:
     """The finite number in a cell, if there is one when `mark` is the decimal mark."""
-    cell = cell.translate(SPELLINGS)
-    if cell.startswith("(") and cell.endswith("j)"):  # NumPy's complex; (5) alone is an accountant's -5
-        cell = cell[1:-1]
-    if not GRAMMARS[mark].fullmatch(cell):
+    if not (match := GRAMMARS[mark].fullmatch(cell.translate(SPELLINGS))):
         return None
-    value = complex(cell.translate(TO_PYTHON[mark]))
+    text = match[0].translate(TO_PYTHON[mark])
+    value = complex("-" + text.strip("()-") if match["negative"] else text)
     return value if cmath.isfinite(value) else None
 
 
@@ -42,22 +55,24 @@ def is_number(cell: str) -> bool:
     return any(number(cell, mark) is not None for mark in GRAMMARS)
 
 
+def is_whole(cell: str) -> bool:
+    """Whether a cell is written as an integer."""
+    return cell.lstrip("+-").isdecimal()
+
+
 def is_word(cell: str) -> bool:
-    """Whether a cell is a label, and neither a misspelt number nor the mark of a missing one."""
-    starts_as_number = re.match(r"\W*\d|#[A-Z/0]+[!?]?$", cell)
-    return not starts_as_number and cell not in MISSING and any(map(str.isalpha, cell))
+    """Whether a cell is a name, and neither a misspelt number nor the mark of a missing one."""
+    return not (re.match(rf"\W*\d|(?:{FAULT})$", cell) or cell in MISSING) and any(map(str.isalpha, cell))
 
 
 def decimal_mark(cells: Iterable[tuple[int, int, str]]) -> str:
     """The mark of the first (row, column, cell) that is a number with only one of the two."""
     doubt = None
     for row, column, cell in cells:
-        if "," in cell or "." in cell:
-            marks = [mark for mark in GRAMMARS if number(cell, mark) is not None]
-            if len(marks) == 1:
-                return marks[0]
-            if marks and not doubt:
-                doubt = row, column, cell
+        if len(values := {mark: value for mark in GRAMMARS if (value := number(cell, mark)) is not None}) == 1:
+            return next(iter(values))
+        if values and not doubt and values["."] != values[","]:
+            doubt = row, column, cell
     if doubt is None:
         return "."
     row, column, cell = doubt

@@ -2,23 +2,41 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from .._errors import InputError
+from .._types import Array
+from .options import TableOptions
 
 
 @dataclass(frozen=True)
 class Request:
-    """What is wanted of a file, and whose rows."""
+    """What is wanted of a file, and whose rows. `length` is that which b should have, if it is known."""
 
     wanted: Literal["A and b", "A", "b"]
     rank: int = 0
     ranks: int = 1
+    options: TableOptions = field(default_factory=TableOptions)
+    length: int | None = None
 
     def rows(self, m: int) -> slice:
         """This rank's share of m rows."""
         return slice(m * self.rank // self.ranks, m * (self.rank + 1) // self.ranks)
+
+
+@dataclass(frozen=True)
+class Account:
+    """How a table was read: the numbers of its rows, its missing values, and in words the roles of its columns."""
+
+    rows: Array
+    missing: Array
+    A: str
+    b: str
+    response: str | None
+    unasked: str
+    skipped: int
+    notes: list[UserWarning]
 
 
 @dataclass(frozen=True)
@@ -29,6 +47,7 @@ class Contents:
     shape: tuple[int, ...]
     rhs: Any = None
     names: list[str] | None = None
+    account: Account | None = None
 
 
 Variable = Callable[[Request], Contents]

@@ -11,6 +11,7 @@ from .._errors import InputError
 from . import table
 from .cells import is_number
 from .contents import Contents, Request, damaged
+from .layout import HEAD_ROWS, SAMPLE_ROWS, Row, Source
 from .limits import require_memory
 from .streams import read_all, wide_or_marked_encoding
 
@@ -22,8 +23,9 @@ GROWTH = 8
 
 # A spreadsheet writes #N/A, #DIV/0! or #### in place of a number: such a row is data, and is refused.
 HASH = r"\#(?!N/A|NV\b|[A-Z/0]+[!?]|\#*[,;|]|\#*\t\s*[-+.\d])"
-COMMENT = re.compile(rf"""\s*"?(?:{HASH}|%|//)""")
-TRAILING_COMMENT = re.compile(rf"(?<=[\d.,;])[ \t]+{HASH}")
+COMMENT = re.compile(rf"""\s*"?(?:{HASH}|%|//|```)""")
+TRAILING_COMMENT = re.compile(rf"""((?:[\W\deEdDij]|NA|nan)*?\d[.,;]*)[ \t]+{HASH}""")
+"""Only after numbers: in a label, # is a letter like any other."""
 WORD = re.compile(r'"([^"]*)"|([^ \t\n]+)')
 
 
@@ -37,7 +39,9 @@ def read(stream: IO[bytes], request: Request) -> Contents:
     separator = stated[1].decode() if stated else _separator(sample)
     if separator == "," and not stated and request.wanted != "A and b" and _one_column(data, sample, request):
         separator = ONE_COLUMN
-    return table.read(_rows(_lines(data), separator), request, separator, _commented_header(data, separator))
+    quoted = any(re.match(r'"[^"]*"(?:.*[\s,;])?[-+.\d]', line) for line in sample[-1:])
+    source = Source(_rows(_lines(data), separator), separator, _commented_header(data, separator), quoted)
+    return table.read(source, request)
 
 
 def _as_utf8(data: bytes) -> bytes:
@@ -50,7 +54,8 @@ def _as_utf8(data: bytes) -> bytes:
         text = data.decode("cp1252", errors="replace")
     if "\0" in text:
         raise InputError(
-            "it is binary, in no format that is known here. Save it as Matrix Market, MATLAB, NumPy, CSV or .xlsx."
+            "it has null characters: it is binary, in no format that is known here. "
+            "Save it as Matrix Market, MATLAB, NumPy, .xlsx, or CSV without them."
         )
     return text.removesuffix("\x1a").encode()  # DOS ends a file with Ctrl-Z
 
@@ -65,8 +70,10 @@ def _lines(data: bytes) -> Iterator[str]:
         require_memory(32 * len(line), "the cells of one line")
         if COMMENT.match(line):
             yield "\n"
-        elif "#" in line and _starts_as_number(line) and (comment := TRAILING_COMMENT.search(line)):
-            yield line[: comment.start()] + "\n"
+        elif "#" in line and (numbers := TRAILING_COMMENT.match(line)) and numbers[1].count('"') % 2 == 0:
+            yield numbers[1] + "\n"
+        elif line == '""\n':  # as pandas writes a missing value that is alone in its row
+            yield "NA\n"
         else:
             yield line
 
@@ -76,26 +83,29 @@ def _starts_as_number(line: str) -> bool:
 
 
 def _sample(data: bytes) -> list[str]:
-    """Some lines that look like data, or failing that the first few."""
-    head = list(islice(filter(str.strip, _lines(data)), table.HEAD_ROWS))
-    return (list(filter(_starts_as_number, head)) or head)[: table.SAMPLE_ROWS]
+    """Some lines that look like data: those that start as numbers or, where labels come first, the last few."""
+    head = [line for line in islice(filter(str.strip, _lines(data)), HEAD_ROWS) if re.search(r"\d", line)]
+    if head and _starts_as_number(head[-1]):
+        return list(filter(_starts_as_number, head))[:SAMPLE_ROWS]
+    return head[-5:]
 
 
 def _separator(sample: list[str]) -> str:
     """The separator that most lines have. Commas come last, as they may be decimal marks."""
 
     def split(separator: str) -> list[list[str]]:
-        return [cells[:100] for _, cells in _rows(sample, separator) if len(cells) > 1]
+        return [cells[:100] for line in sample for _, cells in _rows([line], separator) if len(cells) > 1]
 
-    def clean(separator: str) -> int:
-        # In "1,5 200,5" the middle is not one number with a space in it.
-        rows = split(separator)
-        return sum(all(is_number(cell) and " " not in cell for cell in row if cell) for row in rows)
+    def share(separator: str) -> float:
+        # In "1,5 200,5" the middle is not one number with a space in it, and in "1, 2" the comma is no decimal mark.
+        cells = [cell for row in split(separator) for cell in row if cell]
+        doubtful = (lambda cell: " " in cell or cell.endswith(",")) if separator in ", " else lambda cell: False
+        return sum(is_number(cell) and not doubtful(cell) for cell in cells) / max(len(cells), 1)
 
     for separator in ";|\t":
-        if 2 * len(split(separator)) >= len(sample) and (separator != "\t" or _tabs_alone(sample)):
+        if 2 * len(split(separator)) >= len(sample) and share(separator) and (separator != "\t" or _tabs_alone(sample)):
             return separator
-    best = max(", ", key=lambda separator: (clean(separator), len(split(separator))))
+    best = max(", ", key=lambda separator: (share(separator), len(split(separator))))
     return best if 2 * len(split(best)) >= len(sample) else ONE_COLUMN
 
 
@@ -119,10 +129,10 @@ def _tabs_alone(sample: list[str]) -> bool:
 
 def _one_column(data: bytes, sample: list[str], request: Request) -> bool:
     """Whether lines such as 1,5 are one number each, where one column would do."""
-    if not all(re.fullmatch(r"\s*[-+−]?\d+(,\d+)?([eEdD][-+]?\d+)?\s*", line) for line in sample):
+    if not sample or not all(re.fullmatch(r"\s*[-+−]?\d+(,\d+)?([eEdD][-+]?\d+)?\s*", line) for line in sample):
         return False
     rows = (cells for _, cells in _rows(_lines(data), ","))
-    above = list(takewhile(lambda cells: not is_number(cells[0]), islice(rows, table.HEAD_ROWS)))
+    above = list(takewhile(lambda cells: not is_number(cells[0]), islice(rows, HEAD_ROWS)))
     one_name = bool(above) and len(above[-1]) == 1
     if request.wanted == "b" and one_name:
         return True
@@ -134,7 +144,7 @@ def _one_column(data: bytes, sample: list[str], request: Request) -> bool:
     return False
 
 
-def _rows(lines: Iterable[str], separator: str) -> Iterator[table.Row]:
+def _rows(lines: Iterable[str], separator: str) -> Iterator[Row]:
     if separator == " ":
         for row, line in enumerate(lines, 1):
             plain = line.isascii() and '"' not in line
@@ -143,10 +153,14 @@ def _rows(lines: Iterable[str], separator: str) -> Iterator[table.Row]:
                 yield row, cells
         return
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    row = 0
     try:
         for cells in reader:
+            if reader.line_num > row + 1 and any(re.search(rf"[{separator}] *-?\d.*\n", cell) for cell in cells):
+                raise InputError(f"row {row + 1}: a quote is not closed, and takes in the next rows. Remove it.")
+            row = reader.line_num
             if any(cells := [cell.strip() for cell in cells]):
-                yield reader.line_num, cells
+                yield row, cells
     except csv.Error as error:
         raise InputError(f"row {reader.line_num}: {error}. Look for an unclosed quote above it.") from error
 

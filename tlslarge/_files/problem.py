@@ -1,33 +1,50 @@
 """A problem (A, b) from one file or two."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from .._errors import InputError
+from .._errors import InputError, advised, for_command, warn
+from .._results import count
 from .._types import Array
-from .contents import Request
+from .contents import Account, Request
 from .entries import as_floats
 from .formats import read_file
+from .options import E, Key, TableOptions, refusal
+from .pairing import complete_rows
 from .paths import PathLike, as_path
 
 
 @dataclass(frozen=True)
 class Loaded:
-    """Rows of A and b, and the names of A's columns if the file has them."""
+    """Rows of A and b, and their names if the files have them.
+
+    `summary` says what was taken from tables, and `notes` what was left out unasked or looks wrong.
+    """
 
     A: Any
     b: Array
     names: list[str] | None
+    response: str | None
+    summary: list[str]
+    notes: list[UserWarning]
 
 
-def load(path: PathLike, rhs: PathLike | None = None) -> tuple[Any, Array]:
+def load(
+    path: PathLike,
+    rhs: PathLike | None = None,
+    *,
+    response: Key | None = None,
+    columns: Sequence[Key] | None = None,
+    header: bool | None = None,
+    drop_missing: bool = False,
+) -> tuple[Any, Array]:
     """Read a matrix and a right-hand side from files.
 
     The formats are Matrix Market, Harwell-Boeing, Rutherford-Boeing, MATLAB, NumPy's and SciPy's
@@ -37,10 +54,19 @@ def load(path: PathLike, rhs: PathLike | None = None) -> tuple[Any, Array]:
     ----------
     path : str or path-like
         The file with A. Without `rhs` it must also hold b: as a variable called ``b``, as the
-        right-hand side of a Harwell-Boeing file, or as the last column of a table.
+        right-hand side of a Harwell-Boeing file, or as a column of a table.
         A ``.npy`` or Matrix Market file is A alone, and needs `rhs`.
     rhs : str or path-like, optional
-        A file with b, as one row or one column. Every column of a table in `path` then belongs to A.
+        A file with b, as one row or one column. No column of a table in `path` is then b.
+    response : str or int, optional
+        The column of a table that is b, by its name or its number from 1; by default the last
+        numeric one. With `rhs`, it is a column of that file.
+    columns : sequence of str or int, optional
+        The columns of A, in this order; by default all the other numeric ones.
+    header : bool, optional
+        Whether the first row of a table holds names, where the file leaves that open.
+    drop_missing : bool
+        Leave out the rows that have an empty or NA cell in a used column.
 
     Returns
     -------
@@ -52,6 +78,11 @@ def load(path: PathLike, rhs: PathLike | None = None) -> tuple[Any, Array]:
     ------
     InputError
         If a file is unreadable, damaged, ambiguous or too large for memory, or if there is no b.
+
+    Warns
+    -----
+    UserWarning
+        If rows or columns of a table are left out: an index, labels, units, missing values.
 
     Examples
     --------
@@ -65,33 +96,83 @@ def load(path: PathLike, rhs: PathLike | None = None) -> tuple[Any, Array]:
     >>> b
     array([2.1, 3.9, 6.2])
     """
-    problem = read_problem(path, rhs)
+    problem = read_problem(path, rhs, TableOptions.checked(response, columns, header, drop_missing))
+    for note in problem.notes:
+        warn(note)
     return problem.A, problem.b
 
 
-def read_problem(path: PathLike, rhs: PathLike | None = None, *, part: tuple[int, int] = (0, 1)) -> Loaded:
-    """As `load`, with column names, and for `part = (rank, ranks)` only that rank's share of the rows.
+def read_problem(
+    path: PathLike, rhs: PathLike | None = None, options: TableOptions | None = None, *, part: tuple[int, int] = (0, 1)
+) -> Loaded:
+    """As `load`, with names and notes, and for `part = (rank, ranks)` only that rank's share of the rows.
 
     A fault in the rows of one rank may be raised on that rank alone.
     """
     rank, ranks = part
     if not 0 <= rank < ranks:
         raise InputError(f"part must be (rank, ranks) with 0 <= rank < ranks, not {part!r}.")
-    path, rhs = as_path(path), None if rhs is None else as_path(rhs)
-    request = Request("A and b" if rhs is None else "A", rank, ranks)
+    path, rhs, options = as_path(path), None if rhs is None else as_path(rhs), options or TableOptions()
+    request = Request("A and b", rank, ranks, options)
+    if rhs is not None:
+        request = Request("A", rank, ranks, replace(options, response=None))
     with _reading(path):
-        contents = read_file(path, request)
-        if len(contents.shape) not in (1, 2) or 0 in contents.shape:
-            raise InputError(f"A has shape {contents.shape}. Save a matrix with rows and columns.")
-        m = contents.shape[0]
-        rows = request.rows(m)
-        A = contents.matrix[:, np.newaxis] if len(contents.shape) == 1 else contents.matrix
-        A = _finite(A, "A", rows.start)
-        if rhs is None and contents.rhs is None:
+        first = second = read_file(path, request)
+        _require_table(first.account, {"--columns": options.columns})
+        if len(first.shape) not in (1, 2) or 0 in first.shape:
+            raise InputError(f"A has shape {first.shape}. Save a matrix with rows and columns.")
+        m = first.shape[0]
+        share = request.rows(m)
+        A = _finite(first.matrix[:, np.newaxis] if len(first.shape) == 1 else first.matrix, "A", share.start)
+        if rhs is None and first.rhs is None:
             raise InputError("it holds a matrix but no right-hand side. Pass b as a second file.")
     with _reading(rhs or path):
-        b = _vector(contents.rhs if rhs is None else read_file(rhs, Request("b")).matrix, m)
-    return Loaded(A, b[rows].copy(), contents.names)
+        if rhs is not None:
+            second = read_file(rhs, Request("b", options=replace(options, columns=None), length=m))
+        _require_table(second.account, {"--response": options.response})
+        flag = "--header" if options.header else "--no-header"
+        _require_table(
+            first.account or second.account, {flag: options.header, "--drop-missing": options.drop_missing or None}
+        )
+        b = _vector(first.rhs if rhs is None else second.matrix, m, second.account, bool(first.account))
+        if not (first.account or second.account):
+            return Loaded(A, b[share].copy(), None, None, [], [])
+        of_a, of_b, total = complete_rows(first.account, m, second.account, len(b), options.drop_missing)
+
+    mine = (share.start <= of_a) & (of_a < share.stop)
+    A = A if len(of_a) == m else A[of_a[mine] - share.start]
+    tables = {file: contents.account for file, contents in ((path, first), (rhs, second)) if file and contents.account}
+    notes = [
+        _prefixed(note, f"{file.name}:") if rhs else note for file, table in tables.items() for note in table.notes
+    ]
+    if len(of_a) < total:
+        notes.append(UserWarning(f"Left out {total - len(of_a):,} of {count(total, 'row')}: missing values."))
+    summary = _summary(first.account, second.account, path, rhs, len(of_a))
+    return Loaded(A, b[of_b[mine]], first.names, second.account.response if second.account else None, summary, notes)
+
+
+def _require_table(account: Account | None, options: dict[str, object]) -> None:
+    for flag, value in options.items():
+        if account is None and value is not None:
+            raise refusal("it is no table.", f"Leave out {flag}, which is for text tables and workbooks.")
+
+
+def _summary(of_a: Account | None, of_b: Account | None, path: Path, rhs: Path | None, m: int) -> list[str]:
+    def source(columns: str, file: Path) -> str:
+        return f"{columns} of {file.name}" if columns and rhs else columns or file.name
+
+    A, b = source(of_a.A if of_a else "", path), source(of_b.b if of_b else "", rhs or path)
+    lines = [f"b is {b}; A is {A}; {count(m, 'row')} used."]
+    for table, file in ((of_a, path), (of_b, rhs)):
+        if table and file and table.unasked:
+            lines.append(f"Left out {source(table.unasked, file)}: not asked for.")
+        if table and file and table.skipped:
+            lines.append(f"Left out {source(count(table.skipped, 'line'), file)}: titles, comments or empty.")
+    return lines
+
+
+def _prefixed(error: E, prefix: str) -> E:
+    return advised(type(error)(prefix), str(error), for_command(error))
 
 
 @contextmanager
@@ -100,7 +181,7 @@ def _reading(path: Path) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"Cannot read {path}: {error}") from error.__cause__
+        raise _prefixed(error, f"Cannot read {path}:") from error.__cause__
     except OSError as error:
         cause = os.strerror(error.errno) if error.errno else error
         raise InputError(f"Cannot read {path}: {cause}. Check the path and its permissions.") from error
@@ -108,15 +189,19 @@ def _reading(path: Path) -> Iterator[None]:
         raise InputError(f"Cannot read {path}: memory ran out. Use a machine with more.") from error
 
 
-def _vector(b: Any, m: int) -> Array:
-    if b.shape not in ((m,), (m, 1), (1, m)):
+def _vector(b: Any, m: int, table: Account | None, beside_table: bool) -> Array:
+    """b as a vector. If a table is involved, its empty rows may yet explain another length than m."""
+    is_vector = b.ndim == 1 or (b.ndim == 2 and 1 in b.shape)
+    if table and not is_vector:
+        raise refusal(f"it has several columns of numbers, {table.b}.", "Pick b with --response.")
+    if not is_vector or 0 in b.shape or (max(b.shape) != m and not (table or beside_table)):
         several = b.ndim == 2 and m in b.shape and min(b.shape) > 1
         raise InputError(
             f"the right-hand side has shape {b.shape}, and A has {m} rows. "
             + ("Several right-hand sides are not supported: " if several else "Check that the files match: ")
             + f"b must be one row or column of {m} numbers."
         )
-    return _finite((b.toarray() if sp.issparse(b) else b).reshape(m, 1), "b", 0)[:, 0]
+    return _finite((b.toarray() if sp.issparse(b) else b).reshape(-1, 1), "b", 0)[:, 0]
 
 
 def _finite(matrix: Any, name: str, first_row: int) -> Any:

@@ -1,0 +1,69 @@
+"""What the names of columns tell: a unit, a row index, or the uncertainty of another column."""
+
+import re
+from collections.abc import Iterator
+from itertools import islice
+
+_UNIT = r"""(?: [pnµμumcdhkMG]?(?:m|s|g|N|V|A|W|J|K|Pa|Hz|L|l|mol|eV|Ω|[Oo]hm|bar|rad|Wh) | °[CF]? | % | pp[mb] | [hC]
+    | min | sec | deg[CF]? | dB | rpm | psi | ft | in | lb | a\.u\. | counts | years? | days? ) (?:\^?-?\d|[²³])?"""
+UNIT = re.compile(rf"\[.*\] | \(\D.*\) | [-–] | (?:1/)?{_UNIT}(?:[/·*\ ]{_UNIT})*", re.VERBOSE)
+
+INDEX = re.compile(r"Unnamed: 0(?:[._]\w+)?")
+LEADING_INDEX = re.compile(r"|Unnamed: \w+|\.\.\.\d+|index|level_\d+|Row\.names|rownames?")
+"""What pandas and R call the labels of the rows, when a table has been read and saved again."""
+
+NO_MEASUREMENT = re.compile(r"(?i:(?:.*[ _])?(?:id|date|datum)|(?:no|nr|row|obs|index|idx)\.?|#)|X(?:\.\d+)?")
+
+ALONE = r"err(?:ors?)?|unc(?:ert(?:aint(?:y|ies))?)?|sigma|σ|sd|std|std?dev|stderr|deviation|sem|±|fehler"
+"""Words for an uncertainty that need no other name beside them."""
+
+BARE = re.compile(rf"(?:\d? ?(?:{ALONE}|dev|(?-i:se|SE)) ?){{1,3}}|.* (?:err|unc|uncertainty)", re.I)
+AFTER = re.compile(rf"{ALONE}|se|sig|dev|ci|var|s", re.I)
+BEFORE = re.compile(rf"{AFTER.pattern}|delta|δ|d|(?-i:[eu])", re.I)
+APART = re.compile(rf"\d?(?:{BEFORE.pattern})(?:{ALONE}|dev)?\d*", re.I)
+FILLER = re.compile(r"mean|avg|val(?:ue)?|of|in|standard|rel|abs|pct|lo(?:w|wer)?|hi(?:gh)?|upper|plus|minus", re.I)
+
+
+def uncertainties(names: list[str]) -> dict[int, int | None]:
+    """Which of the names are of uncertainties, and of which other name, if they say."""
+    spellings = [list(_spellings(name)) if name else [] for name in names]
+    known: dict[str, dict[int, str]] = {}
+    for k, forms in enumerate(spellings):
+        for stem in map("".join, forms):
+            known.setdefault(stem.casefold(), {})[k] = stem
+    found: dict[int, int | None] = {}
+    for k, forms in enumerate(spellings):
+        for words in forms:
+            if len(names) > 2 and BARE.fullmatch(" ".join(words)):  # of two columns, sigma is a stress
+                found.setdefault(k, None)
+            for stem, marker in _without_marker(words):
+                for other, spelled in islice(known.get(stem.casefold(), {}).items(), 2):
+                    # One letter is weak evidence: Sn is no uncertainty of N, nor is "t (s)" one of "t (ms)".
+                    seconds = marker == words[-1] == "s" and spelled != "".join(spellings[other][0])
+                    if stem and other != k and (len(marker) > 1 or spelled == stem) and not seconds:
+                        found[k] = other
+    return found
+
+
+def _spellings(name: str) -> Iterator[list[str]]:
+    """The words of a name, with and without its unit."""
+    name = name[:200].replace("+/-", "±").replace("∆", "δ")
+    for text in dict.fromkeys([name, re.sub(r"(?:\([^(]*\)|\[.*\]|[/,].*)$", "", name)]):
+        words = re.findall(r"[^\W_]+|±", text)
+        yield (words := [word for word in words if not FILLER.fullmatch(word)] or words)
+        if len(words) > 1 and UNIT.fullmatch(words[-1]):
+            yield words[:-1]
+
+
+def _without_marker(words: list[str]) -> Iterator[tuple[str, str]]:
+    """What is left of a name without a word for an uncertainty, and that word."""
+    for start in range(len(words)):
+        for stop in (start + 1, start + 2):
+            if APART.fullmatch(marker := "".join(words[start:stop])):
+                yield "".join(words[:start] + words[stop:]), marker
+    whole = "".join(words)
+    for size in range(1, min(len(whole), 14)):
+        if BEFORE.fullmatch(whole[:size]):
+            yield whole[size:], whole[:size]
+        if AFTER.fullmatch(whole[-size:]):
+            yield whole[:-size], whole[-size:]

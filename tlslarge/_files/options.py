@@ -1,0 +1,58 @@
+"""What a user can say about a table, and advice that names it as a keyword or as a flag."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any, TypeVar
+
+import numpy as np
+
+from .._errors import InputError, advised
+
+E = TypeVar("E", bound=Exception)
+
+Key = str | int
+"""The name of a column, or its number from 1."""
+
+KEYWORDS = {"--header": "header=True", "--no-header": "header=False", "--drop-missing": "drop_missing=True"}
+
+
+@dataclass(frozen=True)
+class TableOptions:
+    """The keywords of `load`."""
+
+    response: Key | None = None
+    columns: tuple[Key, ...] | None = None
+    header: bool | None = None
+    drop_missing: bool = False
+
+    @classmethod
+    def checked(cls, response: Any, columns: Any, header: Any, drop_missing: Any) -> "TableOptions":
+        if columns is not None:
+            several = isinstance(columns, Iterable) and not isinstance(columns, str | bytes | set | frozenset)
+            if not (columns := tuple(map(_key, columns if several else [columns]))):
+                raise InputError("columns is empty. Name at least one column of A.")
+        if not isinstance(header, bool | np.bool_ | None) or not isinstance(drop_missing, bool | np.bool_):
+            raise InputError(f"header and drop_missing are True or False, not {header!r} and {drop_missing!r}.")
+        return cls(
+            None if response is None else _key(response),
+            columns,
+            None if header is None else bool(header),
+            bool(drop_missing),
+        )
+
+
+def _key(key: Any) -> Key:
+    if isinstance(key, bool) or not isinstance(key, str | Integral):
+        raise InputError(f"A column is picked by its name or by its number from 1, not by {key!r}.")
+    return str(key) if isinstance(key, str) else int(key)
+
+
+def advise(error: E, advice: str) -> E:
+    """`error` with advice that names the command's flags. A caller of `load` reads keywords in their place."""
+    return advised(error, re.sub(r"--([-\w]+)", lambda flag: KEYWORDS.get(flag[0], f"{flag[1]}="), advice), advice)
+
+
+def refusal(cause: str, advice: str) -> InputError:
+    return advise(InputError(cause), advice)
