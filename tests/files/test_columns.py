@@ -81,6 +81,7 @@ def test_the_index_of_pandas_is_left_out(file, frame):
         ('"t" "v"', '"{i}" {t} {v}'),
         ('"t","v"', '"{i}",{t},{v}'),
         ('"t" "v"', '"car {i}" {t} {v}'),
+        ('"t","v","site"', '"{i}",{t},{v},"north"'),
         ("t\tv", "{k}\t{t}\t{v}"),
         ("t v", "{k} {t} {v}"),
         ("t v", "car{i} {t} {v}"),
@@ -88,7 +89,7 @@ def test_the_index_of_pandas_is_left_out(file, frame):
 )
 def test_the_row_names_of_r_are_left_out(file, header, row):
     lines = [row.format(k=k, i=i, t=t, v=v) for k, (i, t, v) in enumerate(FRAME.itertuples(), 1)]
-    assert_t_and_v(file("\n".join([header, *lines])), "an index")
+    assert_t_and_v(file("\n".join([header, *lines])), "Left out column 1.*: an index|Left out '...1'|'site'")
 
 
 def test_a_short_first_row_over_integers_is_a_header_or_a_title_as_the_user_says(file):

@@ -62,8 +62,7 @@ class Pattern:
 
     def is_header(self, cells: list[str]) -> bool:
         # With blanks, a title of several words looks the same as a header of the wrong length.
-        needed = max(set(range(self.right)) - self.labels, default=0) + 1
-        fits = len(cells) == self.right if self.blanks else _right(cells) >= needed
+        fits = len(cells) == self.right if self.blanks else _right(cells) >= self.right
         return fits and any(map(is_word, self.numeric(cells))) and not any(map(is_number, cells))
 
     def is_title(self, cells: list[str]) -> bool:
@@ -196,9 +195,10 @@ def _over_row_names(
         return ["", *names] if source.quoted and pattern.blanks else None
     counts = any(first == [str(k + origin) for k in range(len(first))] for origin in (0, 1))
     # Between commas, the cell too many may as well come from a decimal comma.
-    if header or source.quoted or 0 in pattern.labels or (counts and source.separator != ","):
+    plain = 0 in pattern.labels or (counts and source.separator != ",")
+    if header or source.quoted or (plain and len(names) not in pattern.labels):  # or the last column lacks the name
         return ["", *names]
-    raise _header_or_data(title, f"header with {len(names)} names over a first column of row labels, or a title")
+    raise _header_or_data(title, f"header of {len(names)} names with none for the first column, or a title")
 
 
 def _looks_like_names(rows: list[list[str]]) -> bool:
