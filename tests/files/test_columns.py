@@ -276,16 +276,18 @@ def test_a_column_whose_numbers_start_late_is_not_empty(file):
 
 
 @pytest.mark.parametrize(
-    "units", [["s", "m/s"], ["[s]", "-"], ["fortnights", "furlongs"], [None, "m"], ["s", "%"], ["1/s", "°C"]]
+    "units",
+    [["s", "m/s"], ["[s]", "-"], ["fortnights", "furlongs"], [None, "m"], ["s", "%"], ["(1)", "(2)"], ["1/s", "°C"]],
 )
 def test_a_row_of_units_is_left_out(table, units):
     header, *rows = rows_of(t=T, v=V)
     assert_t_and_v(table([header, units, *rows]), "Left out row 2: units", response="v")
 
 
-def test_units_between_blanks_do_not_hide_the_names(file):
+@pytest.mark.parametrize("start", ["", "# "])
+def test_units_between_blanks_do_not_hide_the_names(file, start):
     with pytest.raises(InputError, match="'sx'"):
-        load(file("x sx y\nmm mm s\n1 0.1 2\n2 0.1 3\n"))
+        load(file(f"{start}x sx y\n{start}mm mm s\n1 0.1 2\n2 0.1 3\n"))
 
 
 def test_the_levels_of_a_header_are_joined_where_neither_names_the_columns(table):
@@ -334,6 +336,13 @@ def test_an_empty_cell_of_a_lone_column_drops_its_row_of_any_matrix(file, table,
     assert_t_and_v(first, "1 of 4 rows", second, [0, 2, 3], drop_missing=True)
     shares = [read_problem(first, second, TableOptions(drop_missing=True), part=(rank, 3)) for rank in range(3)]
     assert [(dense(s.A).ravel().tolist(), s.b.tolist()) for s in shares] == [(T[:1], V[:1]), ([], []), (T[2:], V[2:])]
+
+
+@pytest.mark.parametrize("frame", [FRAME, FRAMES["labels"]], ids=["integers", "labels"])
+def test_two_files_whose_indexes_are_in_different_orders_are_refused(file, frame):
+    assert_t_and_v(file(frame.t.to_csv()), "an index", file(frame.v.to_csv(), "b"))
+    with pytest.raises(InputError, match="another order"):
+        load(file(frame.t.to_csv()), file(frame.v[::-1].to_csv(), "b"))
 
 
 def test_empty_rows_at_different_places_of_two_files_are_refused(file):

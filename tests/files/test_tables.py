@@ -1,6 +1,7 @@
 import doctest
 import gzip
 import io
+import random
 import re
 
 import numpy as np
@@ -9,8 +10,9 @@ import pytest
 import xlsxwriter
 
 from tlslarge import InputError
-from tlslarge._files import load, problem, read_problem
+from tlslarge._files import columns, load, problem, read_problem
 
+from .fuzzing import mutate
 from .samples import NAMES, A, B, rows, saved, text_table, unzipped, workbook, zipped
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -171,6 +173,35 @@ def test_formulas_are_read_only_if_they_were_computed(file):
 def test_a_formula_that_gives_empty_text_is_a_missing_value(file):
     with pytest.raises(InputError, match=r"row 3, column 2: the cell is empty.*drop_missing"):
         load(file(resaved(computed("=A2", 1, "gap", 4), b"<v>gap</v>", b"<v></v>")))
+
+
+PLAIN = ["commas", "padded commas", "tabs", "blanks", "semicolons", "title", "CR", "savetxt", "utf-16"]
+
+
+@pytest.mark.parametrize("data", [*map(HEADED.get, PLAIN), text_table(";").replace(".", ",")], ids=[*PLAIN, "1,5"])
+def test_a_clean_table_is_read_by_numpy(file, monkeypatch, data):
+    monkeypatch.delattr(columns, "numbers")
+    assert np.array_equal(np.column_stack(load(file(data))), TABLE)
+
+
+def test_numpy_reads_only_what_our_parser_would_read_alike(file, monkeypatch):
+    def outcome(data):
+        try:
+            got = read_problem(file(data))
+        except InputError as error:
+            return str(error)
+        return got.A.tolist(), got.b.tolist(), got.summary, list(map(str, got.notes))
+
+    rng = random.Random(0)
+    seeds = [text_table(separator).replace(".", mark) for separator in ",;\t " for mark in ".,"]
+    seeds += ["x;y\n1.234;2\n5;6\n", "x\ty\n1,234\t2\n5\t6\n", '"","x","y"\n"1",0.5,2\n"2",1.5,3\n']
+    seeds += [BARE["trailing commas"], text_table("\t").replace("\n", "\t\n")]
+    cases = [mutate(rng.choice(seeds).encode(), rng) for _ in range(400)]
+    cases.append(b'"","x","y\n"1",0.5,2\n"2",1.5,3\n')
+    fast = list(map(outcome, cases))
+    monkeypatch.setattr(columns, "plain_table", lambda *_: None)
+    assert fast == list(map(outcome, cases))
+    assert sum(isinstance(result, tuple) for result in fast) > 40
 
 
 def test_complex_cells_are_read_as_numpy_writes_them(file):

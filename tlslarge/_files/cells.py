@@ -1,14 +1,16 @@
 """What a cell of a table holds: a number as people write it, the mark of a missing one, or a word."""
 
 import cmath
+import io
 import re
-from collections.abc import Iterable
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
 from .._errors import InputError
 from .._types import Array
+from .limits import require_memory
 
 FULL_WIDTH = {chr(code + 0xFEE0): chr(code) for code in range(ord("!"), ord("~") + 1)}
 SPELLINGS = str.maketrans(FULL_WIDTH | dict.fromkeys("−–", "-") | dict.fromkeys("\xa0\u2009\u202f'’", " "))
@@ -52,7 +54,7 @@ def number(cell: str, mark: str) -> complex | None:
 
 def is_number(cell: str) -> bool:
     """Whether a cell is a number with either decimal mark."""
-    return any(number(cell, mark) is not None for mark in GRAMMARS)
+    return number(cell, ".") is not None or number(cell, ",") is not None
 
 
 def is_whole(cell: str) -> bool:
@@ -65,29 +67,49 @@ def is_word(cell: str) -> bool:
     return not (re.match(rf"\W*\d|(?:{FAULT})$", cell) or cell in MISSING) and any(map(str.isalpha, cell))
 
 
-def decimal_mark(cells: Iterable[tuple[int, int, str]]) -> str:
-    """The mark of the first (row, column, cell) that is a number with only one of the two."""
+def decimal_mark(columns: dict[int, str], rows: Array, separator: str) -> str:
+    """The mark of the first cell that is a number with only one of the two. A column has one cell to a line."""
     doubt = None
-    for row, column, cell in cells:
-        if len(values := {mark: value for mark in GRAMMARS if (value := number(cell, mark)) is not None}) == 1:
-            return next(iter(values))
-        if values and not doubt and values["."] != values[","]:
-            doubt = row, column, cell
-    if doubt is None:
-        return "."
-    row, column, cell = doubt
-    small, large = cell.replace(",", "."), re.sub("[.,]", "", cell)
-    raise InputError(
-        f"row {row}, column {column}: {cell!r} may be {small} or {large}, "
-        "and no other cell shows which. Remove thousands separators, or give one number another decimal."
-    )
+    # Only a file with commas or semicolons can be using the point to group thousands.
+    if separator == ";" or any("," in text or "，" in text for text in columns.values()):
+        for column, text in columns.items():
+            for row, cell in zip(rows, text.split("\n"), strict=True):
+                point, comma = (0j, 0j) if cell.isdecimal() else (number(cell, "."), number(cell, ","))
+                if (point is None) != (comma is None):
+                    return "," if point is None else "."
+                if point != comma and not doubt:
+                    small, large = cell.replace(",", "."), re.sub("[.,]", "", cell)
+                    doubt = f"row {row}, column {column}: {cell!r} may be {small} or {large}"
+    if doubt:
+        raise InputError(f"{doubt}, and no other cell shows which. Remove thousands separators, or add a decimal.")
+    return "."
 
 
-def plain_numbers(lines: str, mark: str) -> Array | None:
-    """The numbers in `lines`, one to a line, if all are real and ungrouped. This is the fast way."""
-    if lines.isascii() and not any(character in lines for character in "_ " + ".,".replace(mark, "")):
-        with suppress(ValueError):
-            values = np.array(lines.translate(TO_PYTHON[mark]).split("\n"), dtype=float)
-            if np.isfinite(values).all():
-                return values
+def numbers(column: str, mark: str) -> Array:
+    """The numbers of a column with one cell to a line, and NaN for any other cell."""
+    if column.isascii() and not any(character in column for character in "_ " + ".,".replace(mark, "")):
+        with suppress(ValueError):  # the fast way, for numbers that Python reads as we do
+            cells = column.translate(TO_PYTHON[mark]).split("\n")
+            values = np.array(["nan" if cell in MISSING else cell for cell in cells], float)
+            return np.where(np.isfinite(values), values, np.nan)
+    values = np.array([number(cell, mark) for cell in column.split("\n")], complex)  # None becomes NaN
+    return values if values.imag[~np.isnan(values)].any() else values.real
+
+
+def plain_table(text: bytes, first_row: int, width: int, separator: str) -> Array | None:
+    """NumPy's reading of a text from some row on, if every line is `width` finite numbers of no doubtful mark."""
+    *above, body = text.split(b"\n", first_row - 1)
+    if body[: body.find(b"\n") + 1].endswith(ending := f"{separator}\n".encode()):
+        body = body.replace(ending, b"\n")
+    body = body.rstrip()
+    commas = separator != "," and b"," in body
+    if not body or not body.isascii() or b"#" in body or (commas and b"." in body) or b"".join(above).count(b'"') % 2:
+        return None
+    if (commas or (separator == ";" and b"." in body)) and not re.search(rb"[.,](?!\d{3}(?!\d))", body):
+        return None  # every mark may group thousands
+    require_memory(32 * width * (lines := body.count(b"\n") + 1), "the table")
+    dialect: dict[str, Any] = {} if separator == " " else {"delimiter": separator, "quotechar": '"'}
+    with suppress(ValueError):
+        table = np.loadtxt(io.BytesIO(body.replace(b",", b".") if commas else body), comments=None, ndmin=2, **dialect)
+        return table if table.shape == (lines, width) and np.isfinite(table).all() else None
     return None

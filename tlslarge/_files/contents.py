@@ -27,15 +27,15 @@ class Request:
 
 @dataclass(frozen=True)
 class Account:
-    """How a table was read: the numbers of its rows, its missing values, and in words the roles of its columns."""
+    """How a table was read. `remarks` say what else was left out, and `notes` what the user may not expect."""
 
     rows: Array
     missing: Array
+    index: Array | None
     A: str
     b: str
     response: str | None
-    unasked: str
-    skipped: int
+    remarks: list[str]
     notes: list[UserWarning]
 
 

@@ -3,8 +3,10 @@
 import csv
 import io
 import re
+from collections import deque
 from collections.abc import Iterable, Iterator
-from itertools import islice, takewhile
+from functools import cache
+from itertools import chain, islice, takewhile
 from typing import IO
 
 from .._errors import InputError
@@ -13,6 +15,7 @@ from .cells import is_number
 from .contents import Contents, Request, damaged
 from .layout import HEAD_ROWS, SAMPLE_ROWS, Row, Source
 from .limits import require_memory
+from .names import UNIT
 from .streams import read_all, wide_or_marked_encoding
 
 ONE_COLUMN = "|"
@@ -24,7 +27,7 @@ GROWTH = 8
 # A spreadsheet writes #N/A, #DIV/0! or #### in place of a number: such a row is data, and is refused.
 HASH = r"\#(?!N/A|NV\b|[A-Z/0]+[!?]|\#*[,;|]|\#*\t\s*[-+.\d])"
 COMMENT = re.compile(rf"""\s*"?(?:{HASH}|%|//|```)""")
-TRAILING_COMMENT = re.compile(rf"""((?:[\W\deEdDij]|NA|nan)*?\d[.,;]*)[ \t]+{HASH}""")
+TRAILING_COMMENT = re.compile(rf"""((?:[\W\deEdDij]|NA|nan)*?\d(?: ?[.,;])*)[ \t]+{HASH}""")
 """Only after numbers: in a label, # is a letter like any other."""
 WORD = re.compile(r'"([^"]*)"|([^ \t\n]+)')
 
@@ -33,15 +36,14 @@ def read(stream: IO[bytes], request: Request) -> Contents:
     """Read a table of comma-, semicolon-, tab- or blank-separated cells."""
     data = _as_utf8(read_all(stream, GROWTH))
     # Excel's own way to state the separator.
-    stated = re.match(rb'"?sep=([\t;|, ])"?(?=[\r\n])', data)
+    stated = re.match(rb'"?sep=([\t;|, ])"?(?=\n)', data)
     data = data[stated.end() :] if stated else data
     sample = _sample(data)
     separator = stated[1].decode() if stated else _separator(sample)
     if separator == "," and not stated and request.wanted != "A and b" and _one_column(data, sample, request):
         separator = ONE_COLUMN
-    quoted = any(re.match(r'"[^"]*"(?:.*[\s,;])?[-+.\d]', line) for line in sample[-1:])
-    source = Source(_rows(_lines(data), separator), separator, _commented_header(data, separator), quoted)
-    return table.read(source, request)
+    comment = _commented_header(data, separator)
+    return table.read(Source(_rows(_lines(data), separator), data, separator, comment), request)
 
 
 def _as_utf8(data: bytes) -> bytes:
@@ -57,16 +59,13 @@ def _as_utf8(data: bytes) -> bytes:
             "it has null characters: it is binary, in no format that is known here. "
             "Save it as Matrix Market, MATLAB, NumPy, .xlsx, or CSV without them."
         )
-    return text.removesuffix("\x1a").encode()  # DOS ends a file with Ctrl-Z
-
-
-def _all_lines(data: bytes) -> Iterator[str]:
-    return io.TextIOWrapper(io.BytesIO(data), "utf-8")
+    data = text.removesuffix("\x1a").encode()  # DOS ends a file with Ctrl-Z
+    return data.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in data else data
 
 
 def _lines(data: bytes) -> Iterator[str]:
     """Every line, with comments blanked so that the others keep their numbers."""
-    for line in _all_lines(data):
+    for line in map(bytes.decode, io.BytesIO(data)):
         require_memory(32 * len(line), "the cells of one line")
         if COMMENT.match(line):
             yield "\n"
@@ -93,12 +92,13 @@ def _sample(data: bytes) -> list[str]:
 def _separator(sample: list[str]) -> str:
     """The separator that most lines have. Commas come last, as they may be decimal marks."""
 
+    @cache
     def split(separator: str) -> list[list[str]]:
-        return [cells[:100] for line in sample for _, cells in _rows([line], separator) if len(cells) > 1]
+        return [cells for line in sample for _, cells in _rows([line], separator) if len(cells) > 1]
 
     def share(separator: str) -> float:
         # In "1,5 200,5" the middle is not one number with a space in it, and in "1, 2" the comma is no decimal mark.
-        cells = [cell for row in split(separator) for cell in row if cell]
+        cells = [cell for row in split(separator) for cell in row[:: 1 + len(row) // 20] if cell]
         doubtful = (lambda cell: " " in cell or cell.endswith(",")) if separator in ", " else lambda cell: False
         return sum(is_number(cell) and not doubtful(cell) for cell in cells) / max(len(cells), 1)
 
@@ -165,11 +165,11 @@ def _rows(lines: Iterable[str], separator: str) -> Iterator[Row]:
         raise InputError(f"row {reader.line_num}: {error}. Look for an unclosed quote above it.") from error
 
 
-def _commented_header(data: bytes, separator: str) -> list[str] | None:
-    """The cells of a comment just above the first other line, as numpy.savetxt writes a header."""
-    comment = ""
-    for line in _all_lines(data):
-        if line.strip() and not COMMENT.match(line):
-            break
-        comment = line
-    return next((cells for _, cells in _rows([comment.lstrip("#%/ \t")], separator)), None)
+def _commented_header(data: bytes, separator: str) -> list[str]:
+    """The cells of a comment just above the first other line, as numpy.savetxt writes a header, or above its units."""
+    top = takewhile(lambda line: not line.strip() or COMMENT.match(line), map(bytes.decode, io.BytesIO(data)))
+    upper, last = (
+        next((cells for _, cells in _rows([line.lstrip("#%/ \t")], separator)), [])
+        for line in deque(chain(["", ""], top), 2)
+    )
+    return upper if len(upper) == len(last) and all(map(UNIT.fullmatch, last)) else last

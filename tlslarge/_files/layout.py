@@ -6,12 +6,12 @@ Any row that might be a damaged row of data is counted as data, so that it is re
 import re
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass, field
-from itertools import chain, islice
+from dataclasses import dataclass, replace
+from itertools import chain, islice, takewhile
 
 from .._errors import InputError
 from .cells import MISSING, is_number, is_whole, is_word
-from .names import UNIT, uncertainties
+from .names import UNIT, are_numbered, uncertainties
 from .options import refusal
 
 Row = tuple[int, list[str]]
@@ -20,28 +20,28 @@ Row = tuple[int, list[str]]
 HEAD_ROWS, SAMPLE_ROWS, SAMPLE_CELLS = 1000, 50, 2**16
 """The numbers must start within the first 1000 rows, and 50 of them show which columns the table fills."""
 
+SAY_WHICH = "Say which with --header or --no-header."
+
 
 @dataclass(frozen=True)
 class Source:
-    """Rows that were split at `separator`: " " for any blanks, "" in a spreadsheet.
-
-    `comment` has the cells of the comment just above them, and `quoted` says that the first of each is in quotes.
-    """
+    """The rows of a `text`, split at `separator`: " " for any blanks. A spreadsheet has neither."""
 
     rows: Iterator[Row]
+    text: bytes = b""
     separator: str = ""
-    comment: list[str] | None = None
-    quoted: bool = False
+    comment: list[str] | None = None  # the cells of a comment just above the rows
 
 
 @dataclass(frozen=True)
 class Layout:
-    """The rows of data, how many columns they may fill, and the names of these if there is a header."""
+    """The rows of data, how many columns they may fill, their names if there is a header, and the rows below that."""
 
     rows: Iterator[Row]
+    first_row: int
     width: int
     names: list[str] | None
-    units: list[Row] = field(default_factory=list)
+    units: list[Row]
 
 
 @dataclass(frozen=True)
@@ -73,32 +73,33 @@ class Pattern:
 
     def is_units(self, cells: list[str]) -> bool:
         filled = [cell for cell in self.numeric(cells) if cell not in MISSING]
-        return bool(filled) and all(is_word(cell) or UNIT.fullmatch(cell) for cell in filled)
+        numbered = len(filled) > 1 and filled == [f"({k + 1})" for k in range(len(filled))]
+        return numbered or (bool(filled) and all(is_word(cell) or UNIT.fullmatch(cell) for cell in filled))
 
 
-def find(source: Source, header: bool | None) -> Layout:
-    """Tell the header from the data. `header` decides where the file leaves that open."""
+def find(source: Source, header: bool | None, length: int | None) -> Layout:
+    """Tell the header from the data. `header` decides where the file leaves that open.
+
+    It says nothing of a right-hand side that needs all its rows to be of the expected `length`.
+    """
+    if header and length:
+        ahead = list(islice(source.rows, length + 1))
+        source, header = replace(source, rows=chain(ahead, source.rows)), len(ahead) not in (1, length) or None
     head, pattern = _head(source)
     above = next((k for k, (_, cells) in enumerate(head) if pattern.is_data(cells)), len(head) - 1)
-    names: list[str] | None
-    found = _words(head[:above], pattern)
-    if found and header is False and not pattern.blanks:
-        raise refusal(
-            f"row {head[found[1] - 1][0]} holds names, {shown(found[0])}.",
-            "Leave out --no-header, or start that row with # if it is a title.",
-        )
-    if found and header is not False:
-        names, start = found
-    else:
+    names, start = _words(head[:above], pattern)
+    if names and header is False and not pattern.blanks:
+        advice = "Leave out --no-header, or start that row with # if it is a title."
+        raise refusal(f"row {head[start - 1][0]} holds names, {shown(names)}.", advice)
+    if not names or header is False:
         start = next((k for k in range(above) if not pattern.is_title(head[k][1])), above)
-        names, start = _no_words(head, start, source, pattern, header)
-    units = []
-    while names and start < len(head) and pattern.is_units(head[start][1]):
-        units.append(head[start])
-        start += 1
+        names, start = (None, start) if header is False else _no_words(head, start, source, pattern, header)
+    units = list(takewhile(lambda row: names and pattern.is_units(row[1]), head[start:]))
+    if not (data := head[start + len(units) :]):
+        raise InputError("it has no rows of numbers below its header. Check that it is the file you meant.")
     width = max(pattern.right, _right(names) if names else 0)
     names = names and [" ".join(name.split()) for name in (names + [""] * width)[:width]]
-    return Layout(chain(head[start:], source.rows), width, names, units)
+    return Layout(chain(data, source.rows), data[0][0], width, names, units)
 
 
 def _right(cells: list[str]) -> int:
@@ -126,7 +127,7 @@ def _head(source: Source) -> tuple[list[Row], Pattern]:
     return head, Pattern(right, labels, source.separator == " ")
 
 
-def _words(above: list[Row], pattern: Pattern) -> tuple[list[str], int] | None:
+def _words(above: list[Row], pattern: Pattern) -> tuple[list[str] | None, int]:
     """A header of words among the rows `above` the data, and the index of the row below it."""
 
     def only_units(k: int) -> bool:
@@ -138,7 +139,7 @@ def _words(above: list[Row], pattern: Pattern) -> tuple[list[str], int] | None:
         return not only_units(k), distinct, _right(cells) == pattern.right, bool(uncertainties(cells))
 
     if not (headers := [k for k, (_, cells) in enumerate(above) if pattern.is_header(cells)]):
-        return None
+        return None, 0
     # Adjacent rows of words are groups, names and units. Between blanks, the upper one is rather a title.
     stack = [headers.pop()]
     while headers and pattern.right > 1:
@@ -156,83 +157,41 @@ def _no_words(
     head: list[Row], start: int, source: Source, pattern: Pattern, header: bool | None
 ) -> tuple[list[str] | None, int]:
     """The names and the start of a table with no plain header, whose titles end at `start`."""
-    if header is False:
-        return None, start
-    data = [cells for _, cells in head[start : start + SAMPLE_ROWS]]
-    if start and (names := _over_row_names(head[start - 1], head[start][0], data, source, pattern, header)):
-        return names, start
+    data = head[start : start + SAMPLE_ROWS]
+    if start and _is_over_row_names(head[start - 1], data, source, pattern, header):
+        return ["", *head[start - 1][1]], start
     if source.comment and len(source.comment) == pattern.right and pattern.is_header(source.comment):
         return source.comment, start
     if header:
         start = next((k for k in range(start, len(head)) if _right(head[k][1]) >= pattern.right), start)
         # A true number in a spreadsheet comes as digits and an exponent.
-        spelled = [repr(float(c)) if not source.separator and _is_scaled(c) else c for c in head[start][1]]
-        return spelled, start + 1
+        return [re.sub(r"^-?\d+e-\d\d?$", lambda m: repr(float(m[0])), name) for name in head[start][1]], start + 1
     if start and not pattern.blanks and (count := sum(map(bool, head[start - 1][1]))) > 1:
         raise refusal(
             f"row {head[start - 1][0]} has {count} names, and the rows below end at column {pattern.right}.",
             "Name every column, or use --no-header if that row is a title.",
         )
-    if _looks_like_names([pattern.numeric(cells) for cells in data]):
-        raise _header_or_data(head[start], "header or data")
+    if are_numbered([pattern.numeric(cells) for _, cells in data]):
+        raise refusal(f"row {data[0][0]} is {shown(data[0][1])}: is it a header or data?", SAY_WHICH)
     return None, start
 
 
-def _is_scaled(cell: str) -> bool:
-    return "e" in cell and all(map(is_whole, cell.split("e", 1)))
-
-
-def _over_row_names(
-    title: Row, below: int, data: list[list[str]], source: Source, pattern: Pattern, header: bool | None
-) -> list[str] | None:
-    """The header as R's write.table has it: with no cell for the first column, which names the rows."""
-    row, names = title
-    first = [cells[0] for cells in data]
-    short = len(names) == pattern.right - 1 and all(names) and row == below - 1 and not any(map(is_number, names))
+def _is_over_row_names(title: Row, data: list[Row], source: Source, pattern: Pattern, header: bool | None) -> bool:
+    """Whether a row is a header as R's write.table has it: with no cell for the first column, which names the rows."""
+    (row, names), first = title, [cells[0] for _, cells in data]
+    short = len(names) == pattern.right - 1 and all(names) and row == data[0][0] - 1 and not any(map(is_number, names))
     if not short or len(set(first)) < len(first) or not (0 in pattern.labels or all(map(is_whole, first))):
-        return None
+        return False
+    quoted = bool(re.match(rb'"[^"]*"(?:.*[ \t,;])?[-+.\d]', source.text.split(b"\n", row)[-1]))
     if len(names) == 1:  # one word is a title, unless all is as R writes a vector
-        return ["", *names] if source.quoted and pattern.blanks else None
+        return quoted and pattern.blanks
     counts = any(first == [str(k + origin) for k in range(len(first))] for origin in (0, 1))
-    # Between commas, the cell too many may as well come from a decimal comma.
-    plain = 0 in pattern.labels or (counts and source.separator != ",")
-    if header or source.quoted or (plain and len(names) not in pattern.labels):  # or the last column lacks the name
-        return ["", *names]
-    raise _header_or_data(title, f"header of {len(names)} names with none for the first column, or a title")
-
-
-def _looks_like_names(rows: list[list[str]]) -> bool:
-    """Whether a first row of integers, as pandas' 0, 1, 2 or some wavelengths, is spelled unlike the others."""
-    first, *below = rows
-    filled = [k for k, cell in enumerate(first) if cell]
-    if not (below and filled and all(first[k].isdecimal() and len(first[k]) < 16 for k in filled)):
-        return False
-    names = [int(first[k]) for k in filled]
-    counts = names == list(range(len(names)))
-    if filled[0] and all(len(cells) >= filled[0] and is_whole(cells[filled[0] - 1]) for cells in below) and counts:
-        return True  # over an index
-    ordered = names[0] > 0 and (names == sorted(set(names)) or names == sorted(set(names), reverse=True))
-    if len(names) < 2 or not (counts or ordered):
-        return False
-    columns = [[cells[k] for cells in below if k < len(cells) and cells[k] not in MISSING] for k in filled[:20]]
-    unlike = [not any(map(is_whole, column)) for column in columns]
-    if counts:
-        steps = columns[0] == [str(k + 1) for k in range(len(below))]
-        return (any(unlike) and not steps) or (len(names) > 2 and not any(map(is_whole, below[0])))
-    return len(below) > 1 and all(unlike) and not all(map(_typed_beside, names, columns))
-
-
-def _typed_beside(first: int, column: list[str]) -> bool:
-    """Whether a column has few decimals and no trailing zeros, so that an integer near its values is one of them."""
-    matches = [re.fullmatch(r"(-?\d+[.,]\d?[1-9])|(-?\d+e-[12])", cell) for cell in column]
-    if not (column and all(matches)):
-        return False
-    values = [float(cell.replace(",", ".")) for cell in column]
-    return 2 * min(values) - max(values) <= first <= 2 * max(values) - min(values)
-
-
-def _header_or_data(row: Row, choices: str) -> InputError:
-    return refusal(f"row {row[0]} is {shown(row[1])}: is it a {choices}?", "Say which with --header or --no-header.")
+    # The cell too many may as well come from a decimal comma, or be a last column of labels.
+    plain = (0 in pattern.labels or (counts and source.separator != ",")) and len(names) not in pattern.labels
+    if not (header or quoted or plain):
+        doubt = "is it a header with no name for the first column, or a title?"
+        raise refusal(f"row {row} has {len(names)} names, {shown(names)}: {doubt}", SAY_WHICH)
+    return True
 
 
 def shown(cells: list[str]) -> str:

@@ -1,8 +1,10 @@
-"""What the names of columns tell: a unit, a row index, or the uncertainty of another column."""
+"""What the names of columns tell: that they are names, a unit, a row index, or the uncertainty of another column."""
 
 import re
 from collections.abc import Iterator
 from itertools import islice
+
+from .cells import MISSING, is_whole
 
 _UNIT = r"""(?: [pnµμumcdhkMG]?(?:m|s|g|N|V|A|W|J|K|Pa|Hz|L|l|mol|eV|Ω|[Oo]hm|bar|rad|Wh) | °[CF]? | % | pp[mb] | [hC]
     | min | sec | deg[CF]? | dB | rpm | psi | ft | in | lb | a\.u\. | counts | years? | days? ) (?:\^?-?\d|[²³])?"""
@@ -24,24 +26,47 @@ APART = re.compile(rf"\d?(?:{BEFORE.pattern})(?:{ALONE}|dev)?\d*", re.I)
 FILLER = re.compile(r"mean|avg|val(?:ue)?|of|in|standard|rel|abs|pct|lo(?:w|wer)?|hi(?:gh)?|upper|plus|minus", re.I)
 
 
-def uncertainties(names: list[str]) -> dict[int, int | None]:
+def are_numbered(rows: list[list[str]]) -> bool:
+    """Whether a first row of integers, as pandas' 0, 1, 2 or some wavelengths, is spelled unlike the others."""
+    first, *below = rows
+    filled = [k for k, cell in enumerate(first) if cell]
+    if not (below and filled and all(first[k].isdecimal() and len(first[k]) < 16 for k in filled)):
+        return False
+    names = [int(first[k]) for k in filled]
+    columns = [[cells[k] for cells in below if k < len(cells) and cells[k] not in MISSING] for k in filled]
+    unlike = [not any(map(is_whole, column)) for column in columns]
+    if names == list(range(len(names))):
+        over_index = filled[0] > 0 and all(is_whole("".join(cells[filled[0] - 1 : filled[0]])) for cells in below)
+        in_steps = len(names) < 2 or columns[0] == [str(k + 1) for k in range(len(below))]
+        return over_index or (any(unlike) and not in_steps) or (len(names) > 2 and not any(map(is_whole, below[0])))
+    ordered = len(names) > 1 and names[0] > 0 and sorted(set(names)) in (names, names[::-1])
+    return ordered and len(below) > 1 and all(unlike) and not all(map(_is_typed_beside, names, columns))
+
+
+def _is_typed_beside(first: int, column: list[str]) -> bool:
+    """Whether a column has few decimals and no trailing zeros, so that an integer near its values is one of them."""
+    values = [float(c.replace(",", ".")) for c in column if re.fullmatch(r"-?\d+(?:[.,]\d?[1-9]|e-[12])", c)]
+    return len(values) == len(column) > 0 and 2 * min(values) - max(values) <= first <= 2 * max(values) - min(values)
+
+
+def uncertainties(names: list[str]) -> dict[int, str]:
     """Which of the names are of uncertainties, and of which other name, if they say."""
     spellings = [list(_spellings(name)) if name else [] for name in names]
     known: dict[str, dict[int, str]] = {}
     for k, forms in enumerate(spellings):
         for stem in map("".join, forms):
             known.setdefault(stem.casefold(), {})[k] = stem
-    found: dict[int, int | None] = {}
+    found: dict[int, str] = {}
     for k, forms in enumerate(spellings):
         for words in forms:
             if len(names) > 2 and BARE.fullmatch(" ".join(words)):  # of two columns, sigma is a stress
-                found.setdefault(k, None)
+                found.setdefault(k, "")
             for stem, marker in _without_marker(words):
                 for other, spelled in islice(known.get(stem.casefold(), {}).items(), 2):
                     # One letter is weak evidence: Sn is no uncertainty of N, nor is "t (s)" one of "t (ms)".
                     seconds = marker == words[-1] == "s" and spelled != "".join(spellings[other][0])
                     if stem and other != k and (len(marker) > 1 or spelled == stem) and not seconds:
-                        found[k] = other
+                        found[k] = names[other]
     return found
 
 

@@ -35,12 +35,8 @@ class TableOptions:
                 raise InputError("columns is empty. Name at least one column of A.")
         if not isinstance(header, bool | np.bool_ | None) or not isinstance(drop_missing, bool | np.bool_):
             raise InputError(f"header and drop_missing are True or False, not {header!r} and {drop_missing!r}.")
-        return cls(
-            None if response is None else _key(response),
-            columns,
-            None if header is None else bool(header),
-            bool(drop_missing),
-        )
+        response = None if response is None else _key(response)
+        return cls(response, columns, None if header is None else bool(header), bool(drop_missing))
 
 
 def _key(key: Any) -> Key:

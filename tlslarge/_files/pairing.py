@@ -1,5 +1,7 @@
 """Which row of A goes with which entry of b, when tables have missing values or empty rows."""
 
+from collections import Counter
+
 import numpy as np
 
 from .._errors import InputError
@@ -14,13 +16,15 @@ def complete_rows(A: Account | None, m: int, b: Account | None, length: int, dro
     An empty row is skipped, unless the length of the other file shows that it stands for missing values.
     """
     places = _places(A, m), _places(b, length)
+    if A and b and A.index is not None and b.index is not None and _is_shuffled(A.index.tolist(), b.index.tolist()):
+        raise InputError("its index has the labels of A's rows in another order. Sort both files alike.")
     if m == length:
         if not np.array_equal(*places) and places[0][-1] == places[1][-1] >= m:
             raise InputError(
                 "it has empty rows or comments at other places than the file of A, so the rows may not match. "
                 "Write NA in a row that has no values, and remove the others."
             )
-        places = np.arange(m), np.arange(m)
+        of_a = of_b = np.arange(m)
     elif places[0][-1] != places[1][-1]:
         raise InputError(
             f"the right-hand side has shape ({length},), and A has {m} rows. "
@@ -31,11 +35,16 @@ def complete_rows(A: Account | None, m: int, b: Account | None, length: int, dro
             f"b has {length} values and A has {m} rows, as some rows are empty.",
             "Fill them in, or leave them out of both with --drop-missing.",
         )
-    _, of_a, of_b = np.intersect1d(*places, assume_unique=True, return_indices=True)
+    else:
+        _, of_a, of_b = np.intersect1d(*places, assume_unique=True, return_indices=True)
     complete = _complete(A, m)[of_a] & _complete(b, length)[of_b]
     if not complete.any():
         raise refusal("every row has a missing value.", "Pick other columns with --columns and --response.")
-    return of_a[complete], of_b[complete], len(np.union1d(*places))
+    return of_a[complete], of_b[complete], m + length - len(of_a)
+
+
+def _is_shuffled(first: list[object], second: list[object]) -> bool:
+    return first != second and Counter(first) == Counter(second)
 
 
 def _places(account: Account | None, count: int) -> Array:
@@ -44,4 +53,6 @@ def _places(account: Account | None, count: int) -> Array:
 
 
 def _complete(account: Account | None, count: int) -> Array:
-    return account.missing.reshape(count, -1).sum(axis=1) == 0 if account else np.ones(count, bool)
+    if account and account.missing.any():
+        return account.missing.reshape(count, -1).sum(axis=1) == 0
+    return np.ones(count, bool)

@@ -113,9 +113,7 @@ def read_problem(
     if not 0 <= rank < ranks:
         raise InputError(f"part must be (rank, ranks) with 0 <= rank < ranks, not {part!r}.")
     path, rhs, options = as_path(path), None if rhs is None else as_path(rhs), options or TableOptions()
-    request = Request("A and b", rank, ranks, options)
-    if rhs is not None:
-        request = Request("A", rank, ranks, replace(options, response=None))
+    request = Request("A" if rhs else "A and b", rank, ranks, replace(options, response=None) if rhs else options)
     with _reading(path):
         first = second = read_file(path, request)
         _require_table(first.account, {"--columns": options.columns})
@@ -126,7 +124,7 @@ def read_problem(
         A = _finite(first.matrix[:, np.newaxis] if len(first.shape) == 1 else first.matrix, "A", share.start)
         if rhs is None and first.rhs is None:
             raise InputError("it holds a matrix but no right-hand side. Pass b as a second file.")
-    with _reading(rhs or path):
+    with _reading(b_path := rhs or path):
         if rhs is not None:
             second = read_file(rhs, Request("b", options=replace(options, columns=None), length=m))
         _require_table(second.account, {"--response": options.response})
@@ -141,13 +139,14 @@ def read_problem(
 
     mine = (share.start <= of_a) & (of_a < share.stop)
     A = A if len(of_a) == m else A[of_a[mine] - share.start]
-    tables = {file: contents.account for file, contents in ((path, first), (rhs, second)) if file and contents.account}
-    notes = [
-        _prefixed(note, f"{file.name}:") if rhs else note for file, table in tables.items() for note in table.notes
-    ]
+    tables = [(file.name, c.account) for file, c in ((path, first), (rhs, second)) if file and c.account]
+    a_is = first.account.A + f" of {path.name}" * bool(rhs) if first.account else path.name
+    b_is = second.account.b + f" of {b_path.name}" * bool(rhs) if second.account else b_path.name
+    summary = [f"b is {b_is}; A is {a_is}; {count(len(of_a), 'row')} used."]
+    summary += [f"{name}: " * bool(rhs) + line for name, table in tables for line in table.remarks]
+    notes = [_prefixed(note, f"{name}:") if rhs else note for name, table in tables for note in table.notes]
     if len(of_a) < total:
         notes.append(UserWarning(f"Left out {total - len(of_a):,} of {count(total, 'row')}: missing values."))
-    summary = _summary(first.account, second.account, path, rhs, len(of_a))
     return Loaded(A, b[of_b[mine]], first.names, second.account.response if second.account else None, summary, notes)
 
 
@@ -155,20 +154,6 @@ def _require_table(account: Account | None, options: dict[str, object]) -> None:
     for flag, value in options.items():
         if account is None and value is not None:
             raise refusal("it is no table.", f"Leave out {flag}, which is for text tables and workbooks.")
-
-
-def _summary(of_a: Account | None, of_b: Account | None, path: Path, rhs: Path | None, m: int) -> list[str]:
-    def source(columns: str, file: Path) -> str:
-        return f"{columns} of {file.name}" if columns and rhs else columns or file.name
-
-    A, b = source(of_a.A if of_a else "", path), source(of_b.b if of_b else "", rhs or path)
-    lines = [f"b is {b}; A is {A}; {count(m, 'row')} used."]
-    for table, file in ((of_a, path), (of_b, rhs)):
-        if table and file and table.unasked:
-            lines.append(f"Left out {source(table.unasked, file)}: not asked for.")
-        if table and file and table.skipped:
-            lines.append(f"Left out {source(count(table.skipped, 'line'), file)}: titles, comments or empty.")
-    return lines
 
 
 def _prefixed(error: E, prefix: str) -> E:

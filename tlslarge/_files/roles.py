@@ -2,128 +2,112 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+
+import numpy as np
 
 from .._errors import InputError
-from .cells import MISSING, is_whole
+from .cells import MISSING
 from .columns import Column, Table
 from .contents import Request
 from .names import INDEX, LEADING_INDEX, NO_MEASUREMENT, uncertainties
 from .options import Key, advise, refusal
 
 MAX_LISTED = 50
+AN_INDEX = "an index of the rows"
 
 
-@dataclass(frozen=True)
-class Roles:
-    """`notes` tell what the user may not expect. `unasked` are the columns that the user's own choice left out."""
-
-    A: list[Column]
-    b: list[Column]
-    unasked: list[Column]
-    notes: list[UserWarning]
-
-
-def assign(table: Table, request: Request) -> Roles:
-    """The columns that the user names, and by default the numeric ones, with the last as b."""
-    options = request.options
+def assign(table: Table, request: Request) -> tuple[list[Column], list[Column], list[Column], list[UserWarning]]:
+    """The columns of A, those of b, those that the user's own choice leaves out, and notes on the others."""
+    options, only_b = request.options, request.wanted == "b"
     A = [lookup(table, key) for key in options.columns or ()]
     b = [] if options.response is None else [lookup(table, options.response)]
     if len(named := set(A + b)) < len(A + b):
         twice = next(column for column in A if (A + b).count(column) > 1)
         raise refusal(f"{twice} is picked twice.", "Name it once, in --columns or as --response.")
-
     reasons, doubts = _not_data(table)
     numeric = [column for column in table.columns if column not in reasons]
-    errors = {
-        numeric[k]: of if of is None else numeric[of] for k, of in uncertainties([c.name for c in numeric]).items()
-    }
-    settled = bool(b) or request.wanted == "A"
-    if request.wanted == "b":
-        b, settled = b or numeric, bool(b)
-    elif A and not settled:
-        b = _last([column for column in numeric if column not in errors], A)
+    errors = {numeric[k]: of for k, of in uncertainties([column.name for column in numeric]).items()}
+
+    # What lies to the right of a b that was not named has a say in which column that is, and so gets a note.
+    chosen = len(table.columns) if A or (b and only_b) else 0
+    if only_b:
+        b = b or numeric
     elif not A:
         _refuse_doubts([c for c in numeric if c not in named], doubts, errors)
-        b = b if settled else numeric[-1:]
+        b = b or numeric[-1:] * (request.wanted != "A")
         A = [column for column in numeric if column not in b]
+    elif not b and request.wanted != "A":
+        b = _last([column for column in numeric if column not in errors], A)
+        chosen = b[0].position
 
     used = set(A + b)
-    rest = [c for c in table.columns if c not in used and (c.name or c.text.strip("\n"))]  # not margins or spacers
-    # What lies to the right of a b that was not named had a say in which column that is.
-    chosen = bool(named) and (options.columns is not None or request.wanted == "b")
-    unasked = [c for c in rest if chosen and (settled or c.position < b[0].position)]
+    rest = [c for c in table.columns if c not in used and (c.name or c.kind != "empty" or c.text.strip("\n"))]
     why: dict[str, list[Column]] = {}
-    for column in (c for c in rest if c not in set(unasked)):
+    for column in (c for c in rest if c.position > chosen):
         why.setdefault(reasons.get(column, "uncertainties, by the name"), []).append(column)
     notes = [UserWarning(f"Left out {listed(columns)}: {reason}.") for reason, columns in why.items()]
-    if not (b if request.wanted == "b" else A):
-        raise InputError(
-            f"it has {'one column of numbers, so there is no right-hand side' if b else 'no column of numbers'}. "
-            + "".join(f"{note} " for note in notes)
-            + "Add b as the last column, or pass it as a second file. " * bool(b)
-            + "Columns are separated by commas, semicolons, tabs or blanks."
-        )
-    return Roles(A, b, unasked, [*notes, *_no_measurements([c for c in A + b if c not in named], len(used))])
+    if not (b if only_b else A):
+        cause = "one column of numbers, so there is no right-hand side" if b else "no column of numbers"
+        advice = "Pick columns with --columns and --response, or" if notes else "Separate the columns by commas, or"
+        raise refusal(" ".join([f"it has {cause}.", *map(str, notes)]), f"{advice} pass A and b as two files.")
+    for column in A + b:  # these may be meant as data, so they are only pointed out
+        if len(used) > 2 and column not in named and NO_MEASUREMENT.fullmatch(column.name) and _are_integers(column):
+            note = UserWarning(f"{column} is fitted, though it seems to number or date the rows.")
+            notes.append(advise(note, "To leave it out, name the others with --columns and --response."))
+    return A, b, [c for c in rest if c.position <= chosen], notes
 
 
 def lookup(table: Table, key: Key) -> Column:
     """The column of this name or number. A name may differ in case, and leave out a unit in brackets."""
     if isinstance(key, int) and 1 <= key <= len(table.columns):
         return table.columns[key - 1]
-    wanted = " ".join(str(key).split())
-    for form in (str, _folded, lambda name: _folded(re.sub(r" ?[(\[].*", "", name))):
-        target = wanted if form is str else _folded(wanted)
-        if len(found := [c for c in table.columns if c.name and form(c.name) == target]) == 1:
-            return found[0]
-        if found:
-            places = " and ".join(str(column.position) for column in found)
-            raise InputError(f"{wanted!r} is the name of columns {places}. Pick one by its number.")
-    if wanted.isdecimal() and isinstance(key, str):
-        return lookup(table, int(wanted[:18]))
-    known = f"The columns are {listed(table.columns)}" if table.headed else "The table has no header"
-    raise InputError(
-        f"there is no column {key!r}. {known}: pick by number, 1 to {len(table.columns)}"
-        + ", or by name" * table.headed
-        + "."
-    )
+    name = " ".join(str(key).split())
+    found = [c for c in table.columns if c.name == name != ""] or [
+        c
+        for c in table.columns
+        if c.name and _folded(name) in (_folded(c.name), _folded(re.split(r"[(\[]", c.name)[0]))
+    ]
+    if len(found) > 1:
+        places = " and ".join(str(column.position) for column in found)
+        raise InputError(f"{name!r} is the name of columns {places}. Pick one by its number.")
+    if not found and not (isinstance(key, str) and name.isdecimal()):
+        known = f"The columns are {listed(table.columns)}, or by number" if table.headed else "With no header, they are"
+        raise InputError(f"there is no column {key!r}. {known} 1 to {len(table.columns)}.")
+    return found[0] if found else lookup(table, int(name[:18]))
 
 
-def listed(columns: Sequence[Column]) -> str:
+def listed(columns: list[Column]) -> str:
     """Columns by name or number, for a message."""
-    first, last = columns[0].position, columns[-1].position
-    if len(columns) > 2 and [c.position for c in columns if not c.name] == list(range(first, last + 1)):
-        return f"columns {first} to {last}"
+    unnamed = [column.position for column in columns if not column.name]
+    if len(columns) > 2 and unnamed == list(range(columns[0].position, columns[0].position + len(columns))):
+        return f"columns {unnamed[0]} to {unnamed[-1]}"
     more = f" and {len(columns) - MAX_LISTED:,} more" if columns[MAX_LISTED:] else ""
     return ", ".join(map(str, columns[:MAX_LISTED])) + more
 
 
 def _folded(name: str) -> str:
-    return unicodedata.normalize("NFKC", name).casefold()
+    return unicodedata.normalize("NFKC", name).casefold().strip()
 
 
 def _not_data(table: Table) -> tuple[dict[Column, str], list[Column]]:
     """Why some columns hold no measurements, and the columns that may or may not label the rows."""
-    reasons, doubts, index = {}, [], None
-    leading = table.headed
+    reasons, doubts, index, leading = {}, [], None, table.headed
     for column in table.columns:
         if column.kind == "empty":
-            # In a single row of numbers, NA is a missing entry of a vector.
-            if len(table.rows) > 1 or table.headed or not column.text:
+            if len(table.rows) > 1 or table.headed or not column.text:  # else it is an NA in a row vector
                 reasons[column] = "no values"
         elif INDEX.fullmatch(column.name) or (leading and LEADING_INDEX.fullmatch(column.name)):
-            if column.kind == "labels" or "Unnamed" in column.name or _are_integers(column):
-                reasons[index := column] = "an index of the rows"
-            elif not column.name and len(set(column.cells)) == len(table.rows):
+            if _are_integers(column):
+                reasons[index := column] = AN_INDEX
+            elif column.name != "index" and _are_distinct(column):
                 doubts.append(column)
         elif column.kind == "labels":
-            example = next(cell for cell in column.cells if cell not in MISSING)
+            example = next(cell for cell in column.text.split("\n") if cell not in MISSING)
             reasons[column] = f"dates or labels, such as {example[:40]!r}"
-        elif leading and index and re.fullmatch(r"X(\.\d+)?", column.name) and _counts(column, table):
-            if column.text == index.text:  # R's name for the row names of a table that it saved before
-                reasons[column] = "an index of the rows"
-            else:
+        elif leading and index and re.fullmatch(r"X(\.\d+)?", column.name) and table.columns[column.position + 1 :]:
+            if np.array_equal(column.values, index.values):  # R's name for the row names that it saved before
+                reasons[column] = AN_INDEX
+            elif _are_integers(column) and _are_distinct(column):
                 doubts.append(column)
         else:
             leading = False
@@ -131,41 +115,24 @@ def _not_data(table: Table) -> tuple[dict[Column, str], list[Column]]:
 
 
 def _are_integers(column: Column) -> bool:
-    # A merged cell of an outer index is empty, and an index of floats has 3.0.
-    return all(is_whole(cell.removesuffix(".0")) for cell in column.cells if cell not in MISSING)
+    """But for labels, and the empty cells that an outer index leaves where it is merged."""
+    return not (abs(column.values - column.values.real.round()) > 0).any()
 
 
-def _counts(column: Column, table: Table) -> bool:
-    """Whether a column tells the rows apart by integers, and leaves two others to be fitted."""
-    others = sum(other.kind == "numbers" for other in table.columns[column.position :])
-    return others > 1 and _are_integers(column) and len(set(column.cells)) == len(table.rows)
+def _are_distinct(column: Column) -> bool:
+    return len(np.unique(column.values)) == len(column.values)
 
 
 def _last(numeric: list[Column], A: list[Column]) -> list[Column]:
     if not numeric or numeric[-1] in A:
-        raise refusal(
-            f"which column is b? The last one of measurements{f', {numeric[-1]},' if numeric else ''} belongs to A.",
-            "Name b with --response, and only the others with --columns.",
-        )
+        cause = "which column is b? By default it is the last one of measurements, but that belongs to A."
+        raise refusal(cause, "Name b with --response, and only the others with --columns.")
     return numeric[-1:]
 
 
-def _refuse_doubts(columns: list[Column], doubts: list[Column], errors: dict[Column, Column | None]) -> None:
+def _refuse_doubts(columns: list[Column], doubts: list[Column], errors: dict[Column, str]) -> None:
     advice = "Name the columns of A with --columns, and b with --response."
-    if found := [f"{c}{f' (of {errors[c]})' if errors[c] else ''}" for c in columns if c in errors]:
-        raise refusal(
-            f"it seems to have uncertainties, which must not be fitted as data: {', '.join(found[:MAX_LISTED])}.",
-            advice,
-        )
+    if found := [f"{c} (of {errors[c]!r})" if errors[c] else str(c) for c in columns if c in errors][:MAX_LISTED]:
+        raise refusal(f"it seems to have uncertainties, which are no data to fit: {', '.join(found)}.", advice)
     if found := [str(column) for column in columns if column in doubts]:
         raise refusal(f"{found[0]} may be an index of the rows, or a column of A.", advice)
-
-
-def _no_measurements(columns: list[Column], used: int) -> Iterator[UserWarning]:
-    """Serial numbers and dates that are stored as numbers may be meant as data, so they are only pointed out."""
-    for column in columns:
-        if used > 2 and NO_MEASUREMENT.fullmatch(column.name) and _are_integers(column):
-            yield advise(
-                UserWarning(f"{column} is fitted, though it seems to number or date the rows."),
-                "To leave it out, name the others with --columns and --response.",
-            )
