@@ -10,8 +10,8 @@ from mpi4py import MPI
 import tlslarge
 from tlslarge import gallery
 from tlslarge._files import read_problem
-from tlslarge._rows.mpi import Ranks
-from tlslarge._rows.share import Share
+from tlslarge._operators.sparse import Sparse
+from tlslarge._problem.problem import Problem
 
 from .measure import peak_bytes, timed
 
@@ -35,11 +35,11 @@ if __name__ == "__main__":
     tlslarge.condition(*gallery.sparse(500, 0.01))  # load the compiled kernels
     idle = peak_bytes()
     problem = read_problem(*sys.argv[1:], part=(comm.rank, comm.size))
-    products, requests = clock(Share, "sweep"), clock(Ranks, "total")
+    products, requests = clock(Sparse, "_sweep"), clock(Problem, "sweep")
     comm.Barrier()
     seconds, result = timed(tlslarge.condition, problem.A, problem.b, comm=comm)
     peaks = comm.gather(peak_bytes())
     if comm.rank == 0:
         figures = {"seconds": seconds, "peaks": peaks, "idle": idle, "steps": len(products)}
         figures |= {"in_products": sum(s for s, _ in products), "in_requests": sum(s for s, _ in requests)}
-        print(json.dumps(figures | {"summed": sum(size for _, size in requests)} | result.to_dict()["bounds"]))
+        print(json.dumps(figures | {"summed": sum(size for _, size in products)} | result.to_dict()["bounds"]))

@@ -42,23 +42,23 @@ def test_two_ranks_beside_one(benchmark, tmp_path, name):
     one, two = once(benchmark, lambda: (run(1), run(2)))
     assert max(one["lower"], two["lower"]) <= min(one["upper"], two["upper"]) <= 1.01 * two["lower"]
 
-    # The model: a step sums one n-vector. A rank holds its rows and six m-vectors; rank 0 has the basis too.
+    # The model: a step sums one n-vector. A rank holds its rows, and its part of every vector and of the basis.
     assert two["summed"] == 8 * n * two["steps"]
-    rows = (12 * A.nnz + 4 * m + 6 * 8 * m) / 2
-    model = [rows + 16 * 8 * n + min(DEFAULT_MEMORY, 8 * n * two["steps"]), rows + 6 * 8 * n]
+    split = 12 * A.nnz + 68 * m + 128 * n + min(DEFAULT_MEMORY, 8 * n * two["steps"])
+    model = [split / 2 + 32 * n] * 2
     used = [peak - two["idle"] for peak in two["peaks"]]
     assert QUICK or all(u <= 1.25 * bound + 5e7 for u, bound in zip(used, model, strict=True))
 
-    def split(run):
-        parts = run["in_products"], run["in_requests"] - run["in_products"], run["seconds"] - run["in_requests"]
-        return "{:.2f} + {:.2f} + {:.2f} ms".format(*(1e3 * part / run["steps"] for part in parts))
+    def parts(run):
+        seconds = run["in_products"], run["in_requests"] - run["in_products"], run["seconds"] - run["in_requests"]
+        return "{:.2f} + {:.2f} + {:.2f} ms".format(*(1e3 * part / run["steps"] for part in seconds))
 
     def gigabytes(sizes):
         return " and ".join(f"{size / 1e9:.2f}" for size in sizes) + " GB"
 
     note = (
-        f"{one['seconds']:.3g} s, {two['seconds']:.3g} s for {two['steps']} steps; products + exchange + rank 0 in a "
-        f"step: {split(one)}, {split(two)}; peaks {gigabytes(one['peaks'])}, "
+        f"{one['seconds']:.3g} s, {two['seconds']:.3g} s for {two['steps']} steps; products + exchange + the rest in a "
+        f"step: {parts(one)}, {parts(two)}; peaks {gigabytes(one['peaks'])}, "
         f"{gigabytes(two['peaks'])} (model {gigabytes(np.add(model, two['idle']))})"
     )
     hold(benchmark, f"two ranks on {name}", "one rank", one["seconds"] / two["seconds"], target=target, note=note)

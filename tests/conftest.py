@@ -14,6 +14,11 @@ if "PYTEST_XDIST_WORKER" in os.environ:
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
 
+def grid(small, full):
+    """The size of a grid of seeds. CI sets TLSLARGE_FULL, and runs the same checks on more of them."""
+    return full if os.environ.get("TLSLARGE_FULL") else small
+
+
 @pytest.fixture(scope="session")
 def shared():
     """The folder of reference problems and public matrices."""

@@ -1,7 +1,12 @@
 """What `test_mpi` runs under mpiexec. Each rank checks its own results, and a failure aborts them all."""
 
+import os
 import pickle
 import sys
+
+# Ranks on unlike machines: each gets other BLAS kernels, and so rounds differently.
+if os.uname().machine == "x86_64" and (rank := int(os.environ.get("PMI_RANK", 0))):
+    os.environ["OPENBLAS_CORETYPE"] = ["Prescott", "Nehalem"][rank % 2]
 
 import numpy as np
 import pytest
@@ -67,6 +72,32 @@ def other_error_models():
     assert_same_everywhere(s.kappa())
 
 
+def every_estimator():
+    """Few columns, so that some ranks have none; and the arguments that are rank 0's are only given there."""
+    rng = np.random.default_rng(0)
+    for n, is_complex in [(1, False), (2, True), (7, False)]:
+        A, L = problems.draw(rng, (30, n), is_complex), problems.draw(rng, (3, n), False)
+        b, rows = A @ np.ones(n) + 2 + 0.1 * rng.standard_normal(30), mine(30)
+        for options in [
+            {"intercept": True},
+            {"noise": [1e-13, *np.linspace(1, 2, n)]},
+            {"noise": [0] * n + [1], "intercept": True},
+            {"regularization": tlslarge.Tikhonov(0.5, L), "intercept": True},
+            {"regularization": tlslarge.Tikhonov()},
+            {"method": "shift-invert", "preconditioner": np.linalg.inv(A.conj().T @ A)},
+        ]:
+            form = [sp.csr_array, np.array, opaque][comm.rank * (n < 7)]
+            s = tlslarge.sensitivity(form(A[rows]), b[rows], comm=comm, **(options if comm.rank == 0 else {}))
+            whole = tlslarge.sensitivity(A, b, **options)
+            np.testing.assert_allclose(s.x, whole.x, rtol=1e-4 if "regularization" in options else 1e-9)
+            np.testing.assert_allclose(s.standard_errors(), whole.standard_errors(), rtol=1e-3)
+            assert np.linalg.norm(s.change(*s.worst_case())) == pytest.approx(whole.kappa(), rel=1e-2)
+            assert_same_everywhere((s.x.tobytes(), s.kappa([0]), s.entrywise().tobytes()))
+    solution = tlslarge.solve(A[rows], b[rows], comm=comm)
+    dA, db = solution.correction()
+    np.testing.assert_allclose(A[rows] @ solution.x + dA @ solution.x, b[rows] + db)
+
+
 def unequal_rounding():
     """Ranks with other seeds, whose products differ in the last bits at every call."""
     A, b = gallery.sparse(450, 1.0)
@@ -117,6 +148,8 @@ def faults():
         ]:
             with pytest.raises(error, match=words):
                 entry(*arguments, comm=comm, **options)
+    with pytest.raises(ZeroDivisionError):
+        tlslarge.condition(part, right, progress=lambda step: 1 / 0, comm=comm)
     with pytest.raises(tlslarge.ConvergenceError) as raised:
         tlslarge.condition(part, right, max_products=120, comm=comm)
     assert_bounds_hold(raised.value.partial.bounds, truth(A, b))

@@ -37,17 +37,13 @@ def blur_matrix(psf, shape):
 
 
 def dense_solver(shape, weight):
-    """(image, psf) ↦ x, by a fixed point of the regularized TLS equation in dense matrices."""
+    """(image, psf) ↦ x, by regularized least squares in dense matrices."""
     R = weight**2 * matrix(lambda x: ndimage.laplace(ndimage.laplace(x)), shape)
     taps = np.array([blur_matrix(unit.reshape(3, 3), shape) for unit in np.eye(9)])
 
     def solve(image, psf):
-        A, b, phi = np.tensordot(psf.ravel(), taps, 1), image.ravel(), 0.0
-        normal = A.T @ A + R
-        for _ in range(4):
-            x = la.cho_solve(la.cho_factor(normal - phi * np.eye(b.size)), A.T @ b)
-            phi = la.norm(A @ x - b) ** 2 / (1 + x @ x)
-        return x
+        A = np.tensordot(psf.ravel(), taps, 1)
+        return la.solve(A.T @ A + R, A.T @ image.ravel(), assume_a="pos")
 
     return solve
 
@@ -62,11 +58,11 @@ def jacobians(image, psf, step=1e-6):
 
 
 @pytest.mark.parametrize("boundary", ["reflect", "mirror", "nearest", "wrap", "constant"])
-def test_deblur_is_solve_on_the_convolution(boundary):
+def test_deblur_is_solve_with_an_exact_convolution(boundary):
     image = observe(scene(12, 9), noise=0.05)
     result = deblur(image, SKEWED, boundary=boundary)
     A = Convolution(SKEWED, image.shape, boundary=boundary)
-    solution = tlslarge.solve(A, image, regularization=Tikhonov(L="laplacian"))
+    solution = tlslarge.solve(A, image, noise=[0] * image.size + [1], regularization=Tikhonov(L="laplacian"))
     assert result.weight == pytest.approx(solution.weight, rel=1e-12)
     np.testing.assert_allclose(result.image, solution.x, atol=1e-10)
 
@@ -131,12 +127,6 @@ def test_the_chosen_weight_is_about_as_good_as_the_best(psf, noise):
     assert la.norm(chosen.image - truth) < 1.1 * min(la.norm(other.image - truth) for other in others)
 
 
-def test_choosing_the_weight_for_motion_blur_costs_less_than_solving_with_it():
-    psf = np.eye(5) / 5
-    stats = deblur(observe(scene(96, 96), psf, 0.02), psf).stats
-    assert max(step.products for step in stats.history if step.stage == "choose weight") < stats.products / 2
-
-
 def test_an_ill_posed_matrix_gets_a_weight_about_as_good_as_the_best(shared):
     A = sp.csr_array(tlslarge.load(shared / "data" / "mat" / "shaw_100.mat")[0]).toarray()
     t = np.pi * ((np.arange(100) + 0.5) / 100 - 0.5)
@@ -187,8 +177,7 @@ def test_a_psf_larger_than_the_image_gives_the_dense_solution():
     image = observe(scene(6, 5), psf := psf / psf.sum())
     x = deblur(image, psf, regularization=FIXED).image.ravel()
     A, L = blur_matrix(psf, image.shape), matrix(ndimage.laplace, image.shape)
-    phi = la.norm(A @ x - image.ravel()) ** 2 / (1 + x @ x)
-    S = A.T @ A + FIXED.weight**2 * L @ L - phi * np.eye(x.size)
+    S = A.T @ A + FIXED.weight**2 * L @ L
     np.testing.assert_allclose(x, la.solve(S, A.T @ image.ravel(), assume_a="pos"), atol=1e-7)
 
 

@@ -9,8 +9,7 @@ import scipy.sparse as sp
 
 import tlslarge
 from tlslarge import Tikhonov, gallery
-from tlslarge._fits import derivative, errors
-from tlslarge._operators.dense import Dense
+from tlslarge._derivative import norms
 
 from . import problems
 from .differences import jacobian, solution
@@ -80,11 +79,10 @@ def test_every_member_matches_finite_differences(index, method):
 def test_the_derivative_and_its_adjoint_pass_the_dot_test(index):
     A, b, _, options, _ = model(index)
     s, rng = tlslarge.sensitivity(A, b, **options), np.random.default_rng(1)
-    (d,), share = s._derivatives, s._team.share
     dA, db, t = (problems.draw(rng, shape, np.iscomplexobj(A)) for shape in (A.shape, b.shape, 4))
-    dx = d.forward(errors.enter(share, errors.Change(Dense(dA), db), d.fit.z, A.dtype))
-    back = errors.Errors(np.ones(5)).steepest(share, d.adjoint(t), d.fit.z)
-    assert np.vdot(t, dx).real == pytest.approx((np.vdot(back.dA.toarray(), dA) + np.vdot(back.db, db)).real, rel=1e-9)
+    left, right = s._estimate.adjoint(t)
+    expected = np.vdot(left.T @ right.conj(), np.column_stack([dA, db])).real
+    assert np.vdot(t, s.change(dA, db)).real == pytest.approx(expected, rel=1e-9)
 
 
 def stored(theta):
@@ -174,7 +172,7 @@ def test_sampled_row_norms_have_their_stated_accuracy(monkeypatch, is_complex, s
     A, b = gallery.sparse(150, 0.3)
     s = tlslarge.sensitivity(A, b * (1 + 2j if is_complex else 1), noise=np.r_[0, np.linspace(1, 2, 150)])
     exact = s.entrywise(structured)
-    monkeypatch.setattr(derivative, "EXACT_ENTRIES", 0)
+    monkeypatch.setattr(norms, "EXACT_ENTRIES", 0)
     ratios = s.entrywise(structured) / exact
     assert 0.01 < np.sqrt(np.mean((ratios - 1) ** 2)) < 0.06
 

@@ -9,7 +9,7 @@ from scipy.sparse.linalg import LinearOperator
 import tlslarge
 from tlslarge import gallery
 from tlslarge._operators.convert import as_operator
-from tlslarge._shifted.sparse import sparse_cholesky
+from tlslarge._preconditioners.sparse import sparse_cholesky
 
 from . import problems
 from .oracle import check, dense, opaque, truth

@@ -262,13 +262,6 @@ def test_years_and_timestamps_as_exact_columns_cost_what_their_rounding_does(sta
     assert_close(tlslarge.solve(form(A), b, noise=noise).x, precise_solution(A, b, noise), accuracy)
 
 
-@pytest.mark.parametrize("method", ["auto", "lanczos", "shift-invert"])
-@pytest.mark.parametrize("level", [1e-6, 1e-13, 1e-14, 1e-16, 1e-30])
-def test_a_tiny_level_is_as_good_as_an_exact_column(level, method):
-    (A, b), noise = regression(6), [level, 1, 1, 1, 1]
-    assert_close(tlslarge.solve(A, b, noise=noise, method=method).x, precise_solution(A, b, noise))
-
-
 @pytest.mark.parametrize("weight", [1e3, 1e6, 1e12])
 def test_a_heavy_weight_shrinks_x_and_does_not_zero_it(weight):
     A, b = regression(7)

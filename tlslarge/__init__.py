@@ -5,10 +5,10 @@ from ._condition import condition
 from ._deblur import deblur
 from ._errors import ConvergenceError, InputError, NongenericError, TLSError
 from ._files import load
-from ._fits.tikhonov import Tikhonov
 from ._operators.convolution import Convolution
 from ._operators.hankel import Hankel
 from ._operators.toeplitz import Toeplitz
+from ._regularization import Tikhonov
 from ._sensitivity import sensitivity
 from ._solve import solve
 

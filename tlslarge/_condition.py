@@ -5,21 +5,17 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
-import numpy as np
-
-from ._errors import ConvergenceError
-from ._krylov.point import Enclosure, rounding_limit
-from ._methods.choice import Choice
+from ._enclosure.enclosure import Enclosure
+from ._enclosure.secular import paper_bounds
+from ._errors import ConvergenceError, with_partial
+from ._methods.plan import Plan
 from ._monitor import Monitor
-from ._options import Options
+from ._options import check_options
+from ._parallel.communicator import as_communicator
+from ._problem.budget import OutOfProducts
+from ._problem.data import Data
+from ._problem.frobenius import estimate_frobenius
 from ._results import Bounds, Condition, Spectrum, Stats, Step
-from ._rows.budget import OutOfProducts
-from ._rows.constant import warn_of_constant_columns
-from ._rows.frobenius import estimate_frobenius
-from ._rows.rows import Rows
-from ._rows.share import Team
-from ._rows.teams import gather
-from ._secular import paper_bounds
 
 
 def condition(
@@ -88,46 +84,49 @@ def condition(
     >>> result.bounds.lower <= (1001 / 1000) ** 0.5 <= result.bounds.upper
     True
     """
-    given = (method, rtol, preconditioner, frobenius_norm, max_products, max_memory, rng, progress)
-    team, options = gather(A, b, comm, given)
-    return team.lead(lambda: _condition(team, options))
+    with (ranks := as_communicator(comm)).together():
+        options = check_options(method, rtol, preconditioner, frobenius_norm, max_products, max_memory, rng, progress)
+        with Monitor(options.progress, ranks) as monitor:
+            return _condition(Data(A, b, options, ranks), monitor)
 
 
-def _condition(team: Team, options: Options) -> Condition:
-    monitor = Monitor(options.progress)
-    with monitor.showing():
-        rows = Rows(team, options)
-        warn_of_constant_columns(rows, np.ones(rows.n + 1))
-        choice, next_gap = Choice(rows, monitor), None
-        frobenius = rows.frobenius
-        with suppress(OutOfProducts), rows.budget.part(0.25):  # first, so that a partial result has it too
-            frobenius = frobenius or estimate_frobenius(rows)
+def _condition(data: Data, monitor: Monitor) -> Condition:
+    problem, frobenius, next_gap = data.problem, data.frobenius, None
+    plan, rtol = Plan(problem, monitor), problem.options.rtol
+    data.warn_of_constant_columns()
+    with suppress(OutOfProducts), problem.budget.part(0.25):  # first, so that a partial result has it too
+        frobenius = frobenius or estimate_frobenius(problem)
 
-        def assemble(enclosure: Enclosure) -> Condition:
-            stats = monitor.stats(choice.method.name, rows.budget.spent, rows.frobenius is None)
-            return _assemble(rows, enclosure, next_gap, frobenius, stats)
+    def assemble(enclosure: Enclosure) -> Condition:
+        stats = monitor.stats(plan.method.name, problem.budget.spent, data.frobenius is None)
+        return _assemble(data, enclosure, next_gap, frobenius, stats)
 
-        try:
-            enclosure = choice.run(lambda enclosure: enclosure.within(options.rtol))
-            frobenius = frobenius or estimate_frobenius(rows)
-            if not enclosure.within(options.rtol):
-                raise rounding_limit(enclosure, options.rtol)
-            if rows.n > 1:
-                next_gap = choice.method.next_gap(enclosure)
-            choice.method.record("done")
-        except ConvergenceError as error:
-            raise ConvergenceError(str(error), choice.best and assemble(choice.best)) from None
-        return assemble(enclosure)
+    try:
+        enclosure = plan.run(lambda enclosure: enclosure.within(rtol))
+        frobenius = frobenius or estimate_frobenius(problem)
+        enclosure.require_within(rtol)
+        if problem.n > 1:
+            next_gap = plan.method.next_gap(enclosure)
+        plan.method.record("done")
+    except ConvergenceError as error:
+        raise with_partial(error, plan.best and assemble(plan.best)) from None
+    return assemble(enclosure)
 
 
 def _assemble(
-    rows: Rows, enclosure: Enclosure, next_gap: float | None, frobenius: float | None, stats: Stats
+    data: Data, enclosure: Enclosure, next_gap: float | None, frobenius: float | None, stats: Stats
 ) -> Condition:
     """The result in the user's units."""
-    point, high, low, margin = enclosure.point, enclosure.high, enclosure.low, 1 + enclosure.allowance
-    sigma, alpha, scale = point.sigma, point.alpha, rows.scale
+    problem, pair, high, low, margin = (
+        data.problem,
+        enclosure.pair,
+        enclosure.high,
+        enclosure.low,
+        1 + enclosure.allowance,
+    )
+    sigma, alpha, scale = pair.sigma, pair.alpha, data.scale
     gap, node = math.sqrt(high.gap), math.sqrt(high.node)
-    second = None if rows.n == 1 else math.sqrt(next_gap or high.node)
+    second = None if problem.n == 1 else math.sqrt(next_gap or high.node)
 
     under = paper_bounds(sigma, alpha, gap, node, second)
     over = paper_bounds(sigma, alpha, math.sqrt(low.gap), math.sqrt(low.node), None)
@@ -149,8 +148,8 @@ def _assemble(
         alpha=alpha,
     )
     # Cut short, a run may know of ‖A‖_F only that it exceeds ‖A‖₂, and of ‖x‖ that it is under 1/α.
-    length = point.x_norm if math.isfinite(point.error) else 1 / alpha
-    relative = math.hypot(frobenius or rows.norm, rows.b_norm) / length if length else math.inf
+    length = pair.x_norm if math.isfinite(pair.error) else 1 / alpha
+    relative = math.hypot(frobenius or problem.norm, problem.b_norm) / length if length else math.inf
     bounds_rel = bounds._times(relative, relative if frobenius else math.inf)
-    x, kappa = point.x.reshape(rows.team.share.x_shape), enclosure.kappa
+    x, kappa = data.x_for_caller(pair.x), enclosure.kappa
     return Condition(x, kappa * scale, kappa * relative, bounds._times(scale, scale), bounds_rel, spectrum, stats)

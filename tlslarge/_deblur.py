@@ -8,18 +8,21 @@ from typing import Any
 import numpy as np
 
 from ._checks import as_nonnegative, as_numbers
-from ._errors import ConvergenceError, InputError
-from ._fits.choose import fit_all
-from ._fits.derivative import EXACT_ENTRIES, Derivative
-from ._fits.errors import EntryErrors, StructuredErrors
-from ._fits.tikhonov import Tikhonov
+from ._derivative.norms import EXACT_ENTRIES, largest_singular_value, row_norms
+from ._derivative.perturbations import Structured
+from ._errors import InputError
+from ._estimators.choose import estimate
+from ._estimators.estimate import Estimate
 from ._kernels.vectors import safe_norm
 from ._lazy import lazy
 from ._monitor import Monitor
 from ._operators.convolution import Convolution
 from ._options import Options, check_options
+from ._parallel.communicator import SERIAL
+from ._problem.budget import Budget
+from ._problem.data import Data
+from ._regularization import Tikhonov
 from ._results import Stats, Step, jsonable
-from ._rows.share import Team
 from ._types import Array
 
 # Each pixel's standard deviation then has a standard error of 7%.
@@ -40,16 +43,19 @@ class _Problem:
     options: Options
     image_noise: float | None
     psf_noise: float
+    is_least_squares: bool = False
+    """Results of format version 1 are regularized TLS pictures, and keep the derivative that is theirs."""
 
-    def solve(self, monitor: Monitor) -> tuple[list[Derivative], float | None]:
+    def solve(self, monitor: Monitor) -> tuple[list[Estimate], float | None]:
         channels = [self.blurred] if self.channel_axis is None else np.moveaxis(self.blurred, self.channel_axis, 0)
-        teams = [Team(self.operator, channel) for channel in channels]
-        try:
-            with monitor.showing():
-                fits, weight = fit_all(teams, self.options, None, self.regularization, monitor)
-        except ConvergenceError as error:
-            raise ConvergenceError(str(error)) from None
-        return [Derivative(fit) for fit in fits], weight
+        data = Data(self.operator, channels[0], self.options, SERIAL)
+        others = [
+            data.problem.with_b(data.scale * channel.astype(data.problem.dtype).ravel()) for channel in channels[1:]
+        ]
+        for problem in others:
+            problem.budget = Budget(problem.budget.allowed, 0)
+        noise = np.append(np.zeros(data.problem.n), 1) if self.is_least_squares else None
+        return estimate(data, noise, self.regularization, monitor, others)
 
     def picture(self, channels: list[Array]) -> Array:
         images = [channel.reshape(self.operator._input_shape) for channel in channels]
@@ -76,17 +82,17 @@ class Deblurred:
     _problem: _Problem = field(repr=False)
 
     @lazy
-    def _derivatives(self) -> list[Derivative]:
+    def _estimates(self) -> list[Estimate]:
         return self._problem.solve(Monitor(False))[0]
 
     @lazy
     def _kappas(self) -> list[tuple[float, float]]:
         kappas = []
-        for derivative in self._derivatives:
-            fit, rows = derivative.fit, derivative.rows
-            kappa, size = derivative.norm(StructuredErrors(fit.levels))[0], safe_norm(fit.x)
-            relative = kappa * math.hypot(rows.frobenius or 0.0, rows.b_norm) / size if size else math.inf
-            kappas.append((kappa * rows.scale, relative))
+        for found in self._estimates:
+            problem, size = found.problem, safe_norm(found.x)
+            kappa = largest_singular_value(found, Structured(problem, np.ones(problem.n + 1)))[0]
+            relative = kappa * math.hypot(problem.A.frobenius_norm or 0.0, problem.b_norm) / size if size else math.inf
+            kappas.append((kappa * (problem.scale or 1.0), relative))
         return kappas
 
     @property
@@ -102,27 +108,27 @@ class Deblurred:
     @lazy
     def std(self) -> Array:
         """Each pixel's first-order standard deviation. It leaves out the bias that regularization adds."""
-        return self._problem.picture([self._deviations(derivative) for derivative in self._derivatives])
+        return self._problem.picture([self._deviations(found) for found in self._estimates])
 
-    def _deviations(self, derivative: Derivative) -> Array:
-        rows, problem = derivative.rows, self._problem
+    def _deviations(self, found: Estimate) -> Array:
+        problem, n, scale = self._problem, found.problem.n, found.problem.scale or 1.0
         if problem.image_noise is not None:
-            in_image = problem.image_noise * rows.scale
-        elif (freedom := derivative.freedom()) > 0:
-            in_image = math.sqrt(derivative.fit.square / freedom)
+            in_image = problem.image_noise * scale
+        elif (free := found.degrees_of_freedom()) > 0:
+            in_image = found.residual_norm / math.sqrt(free)
         else:
             raise InputError("Without regularization the residual says nothing about the noise. Pass image_noise.")
 
         def variance(in_psf: float, in_pixel: float, samples: int) -> Array:
             if in_psf == in_pixel == 0:
-                return np.zeros(rows.n)
-            levels = np.append(np.full(rows.n, in_psf), in_pixel) / math.sqrt(2 if rows.dtype.kind == "c" else 1)
-            return derivative.row_norms(EntryErrors(levels), samples)[1] ** 2
+                return np.zeros(n)
+            levels = np.append(np.full(n, in_psf), in_pixel) / math.sqrt(found.x.itemsize / 8)
+            return row_norms(found, Structured(found.problem, levels, whitened=False), samples)[1] ** 2
 
-        in_psf, regularization = problem.psf_noise * rows.scale, problem.regularization
-        if rows.n <= EXACT_ENTRIES or not (regularization is None or isinstance(regularization.L, str)):
+        in_psf, regularization = problem.psf_noise * scale, problem.regularization
+        if n <= EXACT_ENTRIES or not (regularization is None or isinstance(regularization.L, str)):
             return np.sqrt(variance(in_psf, in_image, _SAMPLES))
-        samples = min(_SAMPLES, max(_FEWEST_SAMPLES, _POOLED_PIXELS // rows.n))
+        samples = min(_SAMPLES, max(_FEWEST_SAMPLES, _POOLED_PIXELS // n))
         from_pixels = _pooled(variance(0, in_image, samples), problem.operator)
         return np.sqrt(from_pixels + variance(in_psf, 0, _SAMPLES))
 
@@ -135,7 +141,7 @@ class Deblurred:
         return f"Deblurred {' x '.join(map(str, self.image.shape))}, {weight} ({self.stats})"
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_derivatives"}
+        return {name: value for name, value in vars(self).items() if name != "_estimates"}
 
 
 def _pooled(variance: Array, operator: Convolution) -> Array:
@@ -172,7 +178,8 @@ def deblur(
 ) -> Deblurred:
     """Undo a blur whose point spread function is itself measured.
 
-    This is `solve` on `Convolution(psf, image.shape, boundary=boundary)`.
+    The picture is the regularized least squares one, with the PSF taken as given. Errors in the PSF enter `std`
+    and `kappa`.
 
     Parameters
     ----------
@@ -227,13 +234,13 @@ def deblur(
     noise = None if image_noise is None else as_nonnegative(image_noise, "image_noise")
     operator = Convolution(psf, tuple(shape), boundary=boundary)
     psf_noise = as_nonnegative(psf_noise, "psf_noise")
-    problem = _Problem(operator, blurred, channel_axis, regularization, options, noise, psf_noise)
+    problem = _Problem(operator, blurred, channel_axis, regularization, options, noise, psf_noise, True)
 
-    monitor = Monitor(options.progress)
-    derivatives, weight = problem.solve(monitor)
-    stats = monitor.stats(derivatives[0].fit.method, sum(d.rows.budget.spent for d in derivatives))
+    with Monitor(options.progress) as monitor:
+        estimates, weight = problem.solve(monitor)
+    stats = monitor.stats(estimates[0].solved.method, sum(found.problem.budget.spent for found in estimates))
     fixed = None if regularization is None or weight is None else replace(regularization, weight=weight)
     problem = replace(problem, regularization=fixed, options=replace(options, progress=False))
-    result = Deblurred(problem.picture([d.fit.x for d in derivatives]), weight, stats, problem)
-    vars(result)["_derivatives"] = derivatives
+    result = Deblurred(problem.picture([found.x for found in estimates]), weight, stats, problem)
+    vars(result)["_estimates"] = estimates
     return result

@@ -45,6 +45,13 @@ def advised(error: E, in_python: str, on_command: str = "") -> E:
     return error
 
 
+def with_partial(error: ConvergenceError, partial: Any = None) -> ConvergenceError:
+    """The public form of an error from deep inside: of the plain class, and with this partial result."""
+    public = ConvergenceError(str(error))
+    vars(public).update(vars(error), partial=partial)
+    return public
+
+
 def for_command(error: Exception) -> str:
     """The message of an error or a warning, for a reader at the command line."""
     return vars(error).get("_on_command", str(error))

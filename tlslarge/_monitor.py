@@ -2,32 +2,31 @@
 
 import math
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from typing import Any
+from collections.abc import Callable
+from typing import Any, Self
 
+from ._parallel.communicator import SERIAL, Communicator
 from ._results import Stats, Step
 
 
 class Monitor:
-    def __init__(self, progress: bool | Callable[[Step], object]) -> None:
-        self._progress, self._started = progress, time.perf_counter()
+    """As a context, it holds the progress bar. Only rank 0 shows progress."""
+
+    def __init__(self, progress: bool | Callable[[Step], object], comm: Communicator = SERIAL) -> None:
+        self._progress, self._comm, self._started = comm.rank == 0 and progress, comm, time.perf_counter()
         self._history: list[Step] = []
         self._bar: Any = None
 
-    @contextmanager
-    def showing(self) -> Iterator[None]:
-        """Hold the progress bar, if there is to be one."""
-        if self._progress is not True:
-            yield
-            return
-        from tqdm import tqdm
+    def __enter__(self) -> Self:
+        if self._progress is True:
+            from tqdm import tqdm
 
-        with tqdm(unit=" products", leave=False, unit_scale=True) as self._bar:
-            try:
-                yield
-            finally:
-                self._bar = None
+            self._bar = tqdm(unit=" products", leave=False, unit_scale=True)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._bar is not None:
+            self._bar = self._bar.close()
 
     def record(self, stage: str, products: int, lower: float = 0.0, upper: float = math.inf) -> None:
         step = Step(stage, products, lower, upper)
@@ -40,4 +39,5 @@ class Monitor:
             self._bar.update(products - self._bar.n)
 
     def stats(self, method: str, products: int, norm_estimated: bool = False) -> Stats:
-        return Stats(method, products, time.perf_counter() - self._started, tuple(self._history), norm_estimated)
+        seconds = self._comm.broadcast(time.perf_counter() - self._started)
+        return Stats(method, products, seconds, tuple(self._history), norm_estimated)

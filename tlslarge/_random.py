@@ -23,9 +23,3 @@ class Streams:
 def gaussian(rng: np.random.Generator, size: int, dtype: Any) -> Array:
     """A vector whose real and, if any, imaginary parts are independent standard normal numbers."""
     return rng.standard_normal(size * (2 if np.dtype(dtype).kind == "c" else 1)).view(dtype)
-
-
-def random_unit(rng: np.random.Generator, size: int, dtype: Any) -> Array:
-    """A vector drawn uniformly from the unit sphere."""
-    vector = gaussian(rng, size, dtype)
-    return vector / np.sqrt(np.square(vector.view(float)).sum())

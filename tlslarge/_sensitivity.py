@@ -2,30 +2,27 @@
 
 import math
 import threading
-from collections.abc import Callable
-from typing import Any, TypeVar
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from ._errors import ConvergenceError, InputError
-from ._fits import errors as rowwise
-from ._fits.derivative import Derivative
-from ._fits.errors import Errors, StructuredErrors
-from ._fits.tikhonov import Tikhonov
-from ._kernels.vectors import dot, norm
-from ._krylov.point import rounding_limit
+from ._derivative.norms import largest_singular_value, row_norms
+from ._derivative.perturbations import Structured, Unstructured
+from ._errors import ConvergenceError, InputError, advised, with_partial
+from ._estimators.estimate import Estimate
 from ._operators.base import Operator
-from ._operators.convert import as_operator
-from ._operators.opaque import Opaque
-from ._options import Options
+from ._operators.convert import as_examined
+from ._operators.distributed import distributed
+from ._options import check_options
+from ._parallel.communicator import as_communicator
+from ._problem.data import Data
+from ._regularization import Tikhonov
 from ._results import Step, count
-from ._rows.share import Team
-from ._rows.teams import gather
-from ._solve import fit_and_report
+from ._solve import Solution, solve_problem
 from ._types import Array
-
-T = TypeVar("T")
 
 
 class Sensitivity:
@@ -40,26 +37,18 @@ class Sensitivity:
         The solution.
     """
 
-    def __init__(self, team: Team, options: Options, noise: Any, regularization: Any) -> None:
-        self._solution, fits = fit_and_report(team, options, noise, regularization)
-        self.x = self._solution.x
-        self._team, self._options, self._lock = team, options, threading.RLock()
-        self._derivatives = [Derivative(fit) for fit in fits]  # one, on the process that leads
+    def __init__(self, solution: Solution, estimate: Estimate, data: Data) -> None:
+        self.x, self._solution, self._estimate, self._data = solution.x, solution, estimate, data
+        self._problem, self._lock = estimate.problem, threading.RLock()
+        self._to_caller = data.scale * estimate.noise.unit
 
     def __repr__(self) -> str:
         return f"<sensitivity of a TLS solution with {count(self.x.size, 'unknown')}>"
 
     def change(self, dA: Any = None, db: Any = None) -> Array:
         """The first-order change in x. dA is a matrix or an operator, and db is shaped like b."""
-
-        def job(derivative: Derivative) -> Array:
-            rows = derivative.rows
-            dtype = np.dtype(complex) if rows.team.total(rowwise.given_is_complex) else rows.dtype
-            return derivative.forward(rows.team.total(rowwise.enter_given, derivative.fit.z, dtype))
-
-        with self._lock:
-            self._team.local(lambda: rowwise.keep_given(self._team.share, dA, db, self._options.streams))
-            return self._lead(job).reshape(self.x.shape)
+        with self._working():
+            return self._data.x_for_caller(self._estimate.derivative(self._data.change_from_caller(dA, db)))
 
     def kappa(self, select: Any = None, structured: bool = False) -> float:
         """The absolute condition number, within `rtol`.
@@ -71,78 +60,72 @@ class Sensitivity:
         structured
             Let only b and the numbers that define A move: taps, a PSF, or a matrix's stored entries.
         """
-
-        def job(derivative: Derivative) -> float:
-            fit, rtol = derivative.fit, self._options.rtol
-            if select is not None or structured or fit.plain is None:
-                chosen = None if select is None else self._selection(select)
-                return derivative.norm(_errors(derivative, structured), chosen)[0] * _to_user(derivative)
-            fit.rows.budget.renew()
-            enclosure = fit.plain.run(lambda enclosure: enclosure.within(rtol))
-            if not enclosure.within(rtol):
-                raise rounding_limit(enclosure, rtol)
-            return enclosure.kappa * _to_user(derivative)
-
-        return self._lead(job)
+        with self._working():
+            plan, rtol = self._estimate.solved.plan, self._problem.options.rtol
+            is_whole, structured = self._problem.comm.broadcast((select is None, structured))
+            if plan is None or structured or not is_whole:
+                chosen = None if is_whole else self._selection(select)
+                return largest_singular_value(self._estimate, self._errors(structured), chosen)[0] * self._to_caller
+            self._problem.budget.renew()
+            enclosure = plan.run(lambda enclosure: enclosure.within(rtol))
+            enclosure.require_within(rtol)
+            return enclosure.kappa * self._to_caller
 
     def worst_case(self, structured: bool = False) -> tuple[Operator, Array]:
         """The change (dA, db) of size 1 that moves x by κ. dA is an operator."""
-
-        def job(derivative: Derivative) -> tuple[Errors, Array, Array]:
-            errors = _errors(derivative, structured)
-            direction = derivative.norm(errors)[1]()
-            p = derivative.adjoint(direction / norm(direction))
-            size = math.sqrt(max(dot(p, derivative.covariance(errors, p)).real, 0.0))
-            if size == 0:
+        with self._working():
+            errors = self._errors(structured)
+            gradient = self._estimate.adjoint(largest_singular_value(self._estimate, errors)[1]())
+            dA, db = change = errors.steepest(gradient)
+            if (square := gradient.inner(change, self._problem)) <= 0 or dA is None:
                 raise InputError("No allowed change moves x, so there is no worst one. Give more columns a level.")
-            return errors, p / size, derivative.fit.z
-
-        share, (errors, p, z) = self._team.share, self._lead(job)
-        unit = self._lead(lambda derivative: derivative.fit.unit)
-        dA, db = self._team.local(lambda: errors.steepest(share, p, z))
-        assert dA is not None
-        return dA._scaled(unit), unit * db.reshape(share.b_shape)
+            factor = self._estimate.noise.unit / math.sqrt(square)
+            return dA._for_caller()._scaled(factor), factor * db.reshape(self._data.b_shape)
 
     def entrywise(self, structured: bool = False) -> Array:
         """κ of each entry of x: exact up to n = 500, and beyond that with a standard error of 5%."""
-        norms = self._lead(lambda d: d.row_norms(_errors(d, structured))[0] * _to_user(d))
-        return norms.reshape(self.x.shape)
+        with self._working():
+            return self._data.x_for_caller(row_norms(self._estimate, self._errors(structured))[0] * self._to_caller)
 
     def standard_errors(self) -> Array:
         """Of each entry of x, to first order, with the common factor of the noise estimated from the residual.
 
         They are as accurate as `entrywise`. For complex x they are the root mean square of the modulus.
         """
+        with self._working():
+            if (free := self._estimate.degrees_of_freedom()) <= 0:
+                raise advised(
+                    InputError("A is square, so the residual says nothing about the noise."), "Use entrywise()."
+                )
+            factor = self._estimate.sigma / math.sqrt(free * self._problem.dtype.itemsize / 8)
+            return self._data.x_for_caller(factor * row_norms(self._estimate, self._errors(False))[1])
 
-        def job(derivative: Derivative) -> Array:
-            fit, freedom = derivative.fit, derivative.freedom()
-            if freedom <= 0:
-                raise InputError("A is square, so the residual says nothing about the noise. Use entrywise().")
-            parts = 2 if fit.rows.dtype.kind == "c" else 1
-            level = math.sqrt(fit.square / freedom / parts) / fit.spread if fit.spread else 0.0
-            return level * derivative.row_norms(Errors(fit.levels))[1]
-
-        return self._lead(job).reshape(self.x.shape)
-
-    def _lead(self, job: Callable[[Derivative], T]) -> T:
-        with self._lock:
+    @contextmanager
+    def _working(self) -> Iterator[None]:
+        with self._lock, self._problem.comm.together():
             try:
-                return self._team.lead(lambda: job(*self._derivatives))
+                yield
             except ConvergenceError as error:
-                raise ConvergenceError(str(error)) from None
+                raise with_partial(error) from None
+
+    def _errors(self, structured: bool) -> Unstructured:
+        """In a dense array every entry is stored, so its structure restricts nothing."""
+        restricts = self._problem.comm.broadcast(structured) and not self._problem.A._is_dense
+        return (Structured if restricts else Unstructured)(self._problem, self._estimate.noise.levels)
 
     def _selection(self, select: Any) -> Operator:
-        n = self.x.size
+        """Rank 0's."""
+        n, columns = self.x.size, self._problem.columns
+        if columns.comm.rank > 0:
+            return distributed(None, columns)
         if isinstance(select, slice):
             select = np.arange(n)[select]
         if not (sp.issparse(select) or hasattr(select, "matvec")):
             select = _rows_of(select, self.x.shape)
-        operator = as_operator(select, "select")
+        operator = as_examined(select, "select", self._problem.options.streams)[0]
         if operator.shape[1] != n or operator.shape[0] == 0:
             raise InputError(f"select must have rows and {n} columns, but its shape is {operator.shape}.")
-        if isinstance(operator, Opaque):
-            operator.examine(self._options.streams("examine select"))
-        return operator
+        return distributed(operator, columns)
 
 
 def _rows_of(select: Any, shape: tuple[int, ...]) -> Any:
@@ -160,16 +143,6 @@ def _rows_of(select: Any, shape: tuple[int, ...]) -> Any:
     if indices.size and not -n <= indices.min() <= indices.max() < n:
         raise InputError(f"select has an index outside x, which has {n} entries.")
     return sp.csr_array((np.ones(indices.size), indices % n, np.arange(indices.size + 1)), shape=(indices.size, n))
-
-
-def _errors(derivative: Derivative, structured: bool) -> Errors:
-    errors = (StructuredErrors if structured else Errors)(derivative.fit.levels)
-    derivative.rows.team.total(rowwise.check, errors)
-    return errors
-
-
-def _to_user(derivative: Derivative) -> float:
-    return derivative.rows.scale * derivative.fit.unit
 
 
 def sensitivity(
@@ -206,5 +179,6 @@ def sensitivity(
     >>> s.kappa(structured=True) <= 1.01 * s.kappa()
     True
     """
-    given = (method, rtol, preconditioner, frobenius_norm, max_products, max_memory, rng, progress)
-    return Sensitivity(*gather(A, b, comm, given, intercept), noise, regularization)
+    with (ranks := as_communicator(comm)).together():
+        options = check_options(method, rtol, preconditioner, frobenius_norm, max_products, max_memory, rng, progress)
+        return Sensitivity(*solve_problem(A, b, noise, regularization, intercept, options, ranks))

@@ -1,20 +1,21 @@
 """`solve`: the solution of a TLS problem, with noise levels and regularization if wanted."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-from ._errors import ConvergenceError
-from ._fits.choose import fit_all
-from ._fits.fit import Fit
-from ._fits.tikhonov import Tikhonov
+import numpy as np
+
+from ._errors import InputError
+from ._estimators.choose import estimate
+from ._estimators.estimate import Estimate
 from ._monitor import Monitor
 from ._operators.low_rank import LowRank
-from ._options import Options
+from ._options import Options, check_options
+from ._parallel.communicator import Communicator, as_communicator
+from ._problem.data import Data
+from ._regularization import Tikhonov
 from ._results import Stats, Step, count, jsonable
-from ._rows.share import Team
-from ._rows.teams import gather
 from ._types import Array
 
 
@@ -43,18 +44,21 @@ class Solution:
     sigma: float
     weight: float | None
     stats: Stats
-    _lean: Array = field(repr=False)
+    _correction_row: Array = field(repr=False)
     names: tuple[str, ...] | None = None
     response: str | None = None
 
     def correction(self) -> tuple[LowRank, Array]:
         """The smallest (dA, db) with (A + dA) x = b + db. dA is an operator of rank one."""
-        dA = LowRank(-self.residual.reshape(1, -1), self._lean[None, :-1])
-        return dA, -self.residual * self._lean[-1].real
+        dA = LowRank(-self.residual.reshape(1, -1), self._correction_row[None, :-1])
+        return dA, -self.residual * self._correction_row[-1].real
 
     def to_dict(self) -> dict[str, Any]:
         """The attributes, ready for JSON. A complex array becomes {"real": …, "imag": …}."""
         return {f.name: jsonable(getattr(self, f.name)) for f in fields(self) if not f.name.startswith("_")}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"_correction_row" if name == "_lean" else name: value for name, value in state.items()})
 
     def __str__(self) -> str:
         weight = "" if self.weight is None else f", Tikhonov weight {self.weight:.5g}"
@@ -116,26 +120,24 @@ def solve(
     >>> tlslarge.solve(A, [0.9, 3.1, 5.0, 7.1], noise=[1, 0, 1]).x.round(2)
     array([2.05, 0.95])
     """
-    given = (method, rtol, preconditioner, frobenius_norm, max_products, max_memory, rng, progress)
-    return fit_and_report(*gather(A, b, comm, given, intercept), noise, regularization)[0]
+    with (ranks := as_communicator(comm)).together():
+        options = check_options(method, rtol, preconditioner, frobenius_norm, max_products, max_memory, rng, progress)
+        return solve_problem(A, b, noise, regularization, intercept, options, ranks)[0]
 
 
-def fit_and_report(team: Team, options: Options, noise: Any, regularization: Any) -> tuple[Solution, list[Fit]]:
-    """The solution on every process, and the fit behind it on the one that leads."""
-    fits: list[Fit] = []
-
-    def job() -> tuple[Array, float, float | None, Stats, Array]:
-        monitor = Monitor(options.progress)
-        try:
-            with monitor.showing():
-                (fit,), weight = fit_all([team], options, noise, regularization, monitor)
-        except ConvergenceError as error:
-            raise ConvergenceError(str(error)) from None
-        fits.append(fit)
-        sigma = math.sqrt(fit.square) / fit.spread / fit.rows.scale / fit.unit if fit.spread else 0.0
-        return fit.x, sigma, weight, monitor.stats(fit.method, fit.rows.budget.spent), fit.lean
-
-    x, sigma, weight, stats, lean = team.lead(job)
-    share = team.share
-    residual = (share.kept["residual"] / share.scale).reshape(share.b_shape)
-    return Solution(x.reshape(share.x_shape).copy(), residual, sigma, weight, stats, lean, *share.names), fits
+def solve_problem(
+    A: Any, b: Any, noise: Any, regularization: Any, intercept: Any, options: Options, comm: Communicator
+) -> tuple[Solution, Estimate, Data]:
+    """The solution in the caller's units, and what lies behind it."""
+    if not isinstance(intercept, bool | np.bool_):
+        raise InputError(f"intercept must be True or False, not {intercept!r}.")
+    with Monitor(options.progress, comm) as monitor:
+        data = Data(A, b, options, comm, comm.broadcast(bool(intercept)))
+        (found,), weight = estimate(data, noise, regularization, monitor)
+    row = np.append(data.problem.columns.whole(found.correction_row[:-1]), found.correction_row[-1])
+    x, residual = data.x_for_caller(found.x), (found.residual / data.scale).reshape(data.b_shape)
+    sigma, stats = (
+        found.sigma / data.scale / found.noise.unit,
+        monitor.stats(found.solved.method, data.problem.budget.spent),
+    )
+    return Solution(x, residual, sigma, weight, stats, row, data.names, data.response), found, data

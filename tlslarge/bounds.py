@@ -4,9 +4,9 @@ import math
 from itertools import pairwise
 
 from ._checks import as_nonnegative
+from ._enclosure.secular import paper_bounds
 from ._errors import InputError
 from ._results import PaperBounds
-from ._secular import paper_bounds
 from ._types import EPS
 
 __all__ = ["from_singular_values"]

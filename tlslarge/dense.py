@@ -15,8 +15,9 @@ from ._errors import ConvergenceError, InputError
 from ._lazy import lazy
 from ._methods.dense import DenseMethod
 from ._monitor import Monitor
-from ._rows.rows import Rows
-from ._rows.teams import gather
+from ._options import check_options
+from ._parallel.communicator import SERIAL
+from ._problem.data import Data
 from ._types import Array
 
 __all__ = ["baboulin_gratton_upper", "bjorck_estimate", "factor_four_bounds", "kappa"]
@@ -28,30 +29,31 @@ class _Factored:
     """The SVDs of [A b] and of A, in the paper's symbols, for data scaled by `scale`."""
 
     def __init__(self, A: Any, b: Any) -> None:
-        self.rows = rows = Rows(*gather(A, b, None, ("dense", 1e-2, None, None, 2**62, None, 0, False)))
-        method = DenseMethod(rows, Monitor(False))
+        data = Data(A, b, check_options("dense", 1e-2, None, None, 2**62, None, 0, False), SERIAL)
+        self.problem = problem = data.problem
+        method = DenseMethod(problem, Monitor(False))
         self.enclosure = method.run(lambda enclosure: True)
-        point = self.enclosure.point
-        self.x, self.sigma, self.alpha, self.scale = point.x, point.sigma, point.alpha, rows.scale
+        pair = self.enclosure.pair
+        self.x, self.sigma, self.alpha, self.scale = pair.x, pair.sigma, pair.alpha, data.scale
         self.V, self.nodes, self.weights = method.vectors, method.nodes, method.weights
         self.s = np.sqrt(self.nodes + 2 * self.sigma**2) / self.nodes
 
     @lazy
     def C(self) -> Array:
-        return self.rows.toarray()
+        return self.problem.toarray()
 
     @lazy
     def of_a(self) -> tuple[Array, Array]:
         """σ̂ and V̂ᴴ, if subtraction leaves any digits of σ̂ₙ - σₙ₊₁."""
         _, values, right = la.svd(self.C[:, :-1], full_matrices=False)
-        if values[-1] - self.sigma <= 2 * self.rows.eps * values[0]:
+        if values[-1] - self.sigma <= 2 * self.problem.eps * values[0]:
             raise _no_digits()
         return values, right
 
     def solve(self, matrix: Array) -> Array:
         """(AᴴA - σ²I)⁻¹ matrix."""
         A = self.C[:, :-1]
-        if self.enclosure.high.gap <= 2 * self.rows.rounding * self.rows.norm:
+        if self.enclosure.high.gap <= 2 * self.problem.rounding * self.problem.norm:
             raise _no_digits()
         return np.linalg.solve(A.conj().T @ A - self.sigma**2 * np.eye(A.shape[1]), matrix)
 
@@ -70,7 +72,7 @@ def _svd(f: _Factored) -> float:
 
 def _kronecker(f: _Factored) -> float:
     """‖K‖ for the Jacobian K. For complex data it acts on the real and imaginary parts apart."""
-    (m, n), A, z = (f.rows.m, f.rows.n), f.C[:, :-1], np.append(f.x, -1)
+    (m, n), A, z = (f.problem.m, f.problem.n), f.C[:, :-1], np.append(f.x, -1)
     if n * m * (n + 1) * f.C.itemsize**2 // 8 > _MAX_KRONECKER_BYTES:
         raise InputError(f'The Kronecker matrix of a {m} x {n} problem is too large. Use formula="svd".')
     r = f.C @ z

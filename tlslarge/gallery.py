@@ -9,7 +9,7 @@ import scipy.sparse as sp
 
 from ._checks import as_generator, as_integer, as_nonnegative
 from ._errors import InputError
-from ._operators.base import Operator
+from ._operators.base import Operator, columnwise
 from ._operators.convolution import Convolution
 from ._operators.toeplitz import Toeplitz
 from ._types import Array
@@ -278,9 +278,11 @@ class _VanHuffel(Operator):
         super().__init__(np.float64, (m, m - 2))
         self._factor = factor
 
+    @columnwise
     def _forward(self, v: Array) -> Array:
         return self._centred(v, self.shape[0])
 
+    @columnwise
     def _backward(self, u: Array) -> Array:
         return self._centred(u, self.shape[1])
 

@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from .._errors import InputError, import_extra
-from .._rows.mpi import Agreement
+from .._parallel.communicator import as_communicator
 from .._types import Array
 
 T = TypeVar("T")
@@ -69,7 +69,8 @@ class World:
 
     def each(self, task: Callable[[], T]) -> T:
         """Run the task on every rank. An error on one is raised on all."""
-        return task() if self.comm is None else Agreement(self.comm).local(task)
+        with as_communicator(self.comm).together():
+            return task()
 
     def joined(self, rows: Array) -> Array:
         """On rank 0, the rows of all ranks."""

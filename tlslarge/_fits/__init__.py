@@ -1,1 +1,1 @@
-"""Solutions under noise levels and regularization, and their derivative."""
+"""Where pickles of format version 1 look for `Tikhonov`."""

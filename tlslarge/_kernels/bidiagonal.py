@@ -1,4 +1,4 @@
-"""Shifted factorizations of T = BᵀB, for an upper bidiagonal B, in time linear in its order.
+"""ShiftedSolver factorizations of T = BᵀB, for an upper bidiagonal B, in time linear in its order.
 
 B has the diagonal √q and the superdiagonal √e; a last entry of e couples it to the next Krylov vector.
 These are the differential qd recurrences (Fernando and Parlett, 1994). T is never formed, so its small
@@ -30,7 +30,7 @@ def integrals(q: Array, e: Array, t: float, r: float) -> tuple[float, float]:
 
 
 @ordered_kernel
-def reach(q: Array, e: Array, t: float) -> float:
+def christoffel_sum(q: Array, e: Array, t: float) -> float:
     """The sum of the squared orthonormal polynomials at t; 0 unless T - t is definite."""
     s, square, total = -t, 1.0, 1.0
     for i in range(q.size):
@@ -60,13 +60,13 @@ def closing_entry(q: Array, e: Array, t: float) -> float:
 def lowest(q: Array, e: Array, ceiling: float) -> float:
     """The lowest eigenvalue of T, from beneath, by bisection of its logarithm."""
     low, high = 1e-300, ceiling
-    if reach(q, e, low) == 0:
+    if christoffel_sum(q, e, low) == 0:
         return 0.0
     while True:
         middle = math.sqrt(low) * math.sqrt(high)
         if not low < middle < high:
             return low
-        if reach(q, e, middle) > 0:
+        if christoffel_sum(q, e, middle) > 0:
             low = middle
         else:
             high = middle

@@ -69,8 +69,8 @@ def pieces(work: float) -> int:
     return max(1, min(THREADS, int(work / _LEAST_PIECE)))
 
 
-def spread(task: Callable[[int], T], count: int) -> list[T]:
-    """[task(0), …, task(count - 1)], computed at the same time. A task must not call `spread` itself."""
+def on_threads(task: Callable[[int], T], count: int) -> list[T]:
+    """[task(0), …, task(count - 1)], computed at the same time. A task must not call `on_threads` itself."""
     if count == 1:
         return [task(0)]
     others: dict[int, Future[T]] = {piece: Future() for piece in range(1, count)}
@@ -98,7 +98,7 @@ def split(function: Callable[..., T], size: int, work: float, *args: Any) -> lis
     count = min(pieces(work), size)
     if count <= 1:
         return [function(0, size, *args)]
-    return spread(lambda i: function(size * i // count, size * (i + 1) // count, *args), count)
+    return on_threads(lambda i: function(size * i // count, size * (i + 1) // count, *args), count)
 
 
 @cache

@@ -70,6 +70,13 @@ def has_duplicates(starts: Array, columns: Array, seen: Array) -> bool:
 
 
 @ordered_kernel
+def column_squares(columns: Array, values: Array, squares: Array) -> None:
+    """Add the squared norm of each column to `squares`."""
+    for k in range(values.size):
+        squares[columns[k]] += (values[k] * values[k].conjugate()).real
+
+
+@ordered_kernel
 def gram_bands(starts: Array, columns: Array, values: Array, bands: Array) -> None:
     """Add (AᴴA)[j + d, j] to bands[j, d]."""
     for i in range(starts.size - 1):

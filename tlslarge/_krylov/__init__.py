@@ -1,1 +1,1 @@
-"""The recurrences, each written once, and the enclosure that is read from them."""
+"""Krylov recurrences and Newton's method, for any operator. They know nothing of their callers."""

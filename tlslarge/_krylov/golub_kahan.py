@@ -5,64 +5,76 @@
 The upper bidiagonal B has the βⱼ on its diagonal. Only the vⱼ are ever stored or orthogonalized, which is
 enough for B to be that of a matrix within rounding of A (Barlow, 2013).
 
-With `last`, the first vector has that entry for b as well, and B is a bidiagonalization of C = [A b]. No later
-vector has such an entry, so a b far larger than A enters B[0, 0] alone and its rounding stays there.
+With a `border` c, the first step is β₁u₁ = A v₁ + c, and B is a bidiagonalization of A with one more column, of which
+c is a multiple. No later vector has an entry for it, so however long it is, its rounding stays in B[0, 0].
 """
 
 import math
+from typing import Any, Protocol
 
 import numpy as np
 
 from .._kernels import bidiagonal
-from .._kernels.vectors import combine, dot, norm
-from .._rows.rows import Rows
+from .._parallel.layout import Layout
 from .._types import Array
 from .recurrence import Recurrence
 
 
+class Matrix(Protocol):
+    """An A with both products in one pass, and a lower bound on ‖A‖₂ that each step may raise."""
+
+    rows: Layout
+    columns: Layout
+    step_work: float
+    norm: float
+
+    def sweep(self, v: Array, keep: Any, u: Array) -> tuple[Any, Array]:
+        """Set u to A v + u · keep, and return uᴴu and Aᴴu."""
+
+
 class GolubKahan(Recurrence):
-    """From the unit vector (first, last). With `last`, `first` is zero or a multiple of `deflated`."""
+    """From the unit vector (first, weight), for `border` = (column, weight). `first` then lies along `deflated`."""
 
     def __init__(
         self,
-        rows: Rows,
-        name: str,
+        A: Matrix,
         first: Array,
-        last: float | None = None,
+        border: tuple[Array, float] | None = None,
         *,
         deflated: Array | None = None,
         memory: int,
         keep: bool = False,
         orthogonal: bool = False,
     ) -> None:
-        self._rows, self._name, self._last = rows, name, last
+        self._A, self._border = A, border
         self.leaks: list[complex] = []
         """(A y)ᴴuⱼ for the deflated y."""
-        super().__init__(first, deflated, memory, rows.step_work, keep=keep, orthogonal=orthogonal)
-        self.exhausted &= last is None
+        super().__init__(A.columns, first, deflated, memory, A.step_work, keep=keep, orthogonal=orthogonal)
+        self.exhausted &= border is None
 
     def _spanned_at_first(self) -> list[Array]:
-        return super()._spanned_at_first()[: None if self._last is None else -1]
+        return super()._spanned_at_first()[: None if self._border is None else -1]
 
     def _step(self) -> None:
-        rows, v = self._rows, self._v
+        A, v, layout = self._A, self._v, self.layout
         if self.diagonal:
-            square, w = rows.sweep(self._name, v, -self.couplings[-1] / self.diagonal[-1])
-            rows.norm = max(rows.norm, math.sqrt(square))
+            square, w = A.sweep(v, -self.couplings[-1] / self.diagonal[-1], self._u)
+            A.norm = max(A.norm, math.sqrt(square))
         else:
-            square, w, _ = rows.start(self._name, v, self._last or 0.0)
+            self._u: Array = np.multiply(*self._border) if self._border else np.zeros(A.rows.local, v.dtype)
+            square, w = A.sweep(v, 1.0, self._u)
         beta = math.sqrt(square)
         self.diagonal.append(beta)
         if self._deflated is not None:
-            self.leaks[self.steps - 1 :] = [dot(self._deflated, w) / (beta or 1.0)]
-        self._extend(w, combine(-beta, v, 1 / beta, w) if beta > 0 else combine(0, v, 0, w))
-        rows.norm = max(rows.norm, self.couplings[-1])
+            self.leaks[self.steps - 1 :] = [layout.dot(self._deflated, w) / (beta or 1.0)]
+        self._extend(w, layout.combine(-beta, v, 1 / beta if beta > 0 else 0, w))
+        A.norm = max(A.norm, self.couplings[-1])
 
     def _bookmark(self) -> None:
-        self._rows.copy(self._name, "bookmark")
+        self._bookmarked = self._u.copy()
 
     def _resume(self) -> None:
-        self._rows.copy("bookmark", self._name)
+        self._u[:] = self._bookmarked
 
     def squares(self) -> tuple[Array, Array]:
         """The arrays q and e of the kernels."""
@@ -73,4 +85,4 @@ class GolubKahan(Recurrence):
         q, e = self.squares()
         square = bidiagonal.lowest(q, e, q[0])
         z = bidiagonal.twisted(q, e, square, -1)
-        return math.sqrt(square), z / norm(z)
+        return math.sqrt(square), z / math.sqrt(np.square(z).sum())

@@ -6,7 +6,8 @@ import numpy as np
 from scipy.linalg import eigh_tridiagonal
 from scipy.linalg.lapack import dpttrf
 
-from .._kernels.vectors import combine, dot
+from .._kernels.vectors import combine
+from .._parallel.layout import Layout
 from .._types import Array, LinearMap
 from .recurrence import Recurrence
 
@@ -17,6 +18,7 @@ class Lanczos(Recurrence):
     def __init__(
         self,
         apply: LinearMap,
+        layout: Layout,
         first: Array,
         *,
         deflated: Array | None = None,
@@ -25,16 +27,16 @@ class Lanczos(Recurrence):
         keep: bool = False,
     ) -> None:
         self.apply, self._before = apply, first
-        super().__init__(first, deflated, memory, step_work, keep=keep, orthogonal=False)
+        super().__init__(layout, first, deflated, memory, step_work, keep=keep, orthogonal=False)
 
     def _step(self) -> None:
         v = self._v
         w = self.apply(v)
         if self.diagonal:
             combine(-self.couplings[-1], self._before, 1, w)
-        self.diagonal.append(dot(v, w).real)
+        self.diagonal.append(self.layout.dot(v, w).real)
         self._before = v
-        self._extend(w, combine(-self.diagonal[-1], v, 1, w))
+        self._extend(w, self.layout.combine(-self.diagonal[-1], v, 1, w))
 
     def _bookmark(self) -> None:
         """Nothing: the vector before is the last one stored."""
@@ -44,15 +46,17 @@ class Lanczos(Recurrence):
 
     def largest(self, count: int = 1) -> tuple[Array, Array]:
         """Up to `count` largest Ritz values, descending, and the eigenvectors of T as rows."""
-        values, vectors = extreme_pairs(-np.array(self.diagonal), -np.array(self.couplings[:-1]), count)
+        pairs = extreme_pairs(-np.array(self.diagonal), -np.array(self.couplings[:-1]), count)
+        values, vectors = self.layout.comm.broadcast(pairs)
         return -values, vectors
 
-    def reach(self, t: float) -> float:
+    def christoffel_sum(self, t: float) -> float:
         """The sum of the squared orthonormal polynomials at t; 0 unless t lies above every Ritz value."""
         pivots = pivots_of(t - np.array(self.diagonal), np.array(self.couplings[:-1]))
         if pivots is None or self.exhausted:
             return 0.0 if pivots is None else math.inf
-        return 1 + float(np.exp(np.minimum(2 * np.cumsum(np.log(pivots / self.couplings)), 200)).sum())
+        with np.errstate(over="ignore"):
+            return 1 + float(np.square(np.cumprod(pivots / self.couplings)).sum())
 
 
 def pivots_of(diagonal: Array, couplings: Array) -> Array | None:

@@ -6,7 +6,8 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from .._errors import InputError
-from .._kernels.vectors import combine, dot
+from .._kernels.vectors import combine
+from .._parallel.layout import Layout
 from .._types import Array
 
 # Up to this dimension, orthogonalizing a step costs no more than its Python overhead.
@@ -14,21 +15,7 @@ SMALL = 400
 _BLOCK_BYTES = 2**25
 
 
-def deflate(w: Array, unit: Array) -> float:
-    """Remove from w its component along a unit vector, and return ‖w‖².
-
-    What is left after cancellation is rounding noise, and is treated again. With regular data that noise can
-    lie along `unit` every time: then nothing else is there.
-    """
-    for _ in range(3):
-        component = dot(unit, w)
-        square = combine(-component, unit, 1, w)
-        if square >= abs(component) ** 2:
-            return square
-    return combine(0, unit, 0, w)
-
-
-def patience(dimension: int, step_work: float) -> int:
+def plain_steps(dimension: int, step_work: float) -> int:
     """After how many plain steps it is time to start again with an orthogonal basis.
 
     Exact arithmetic would have finished in `dimension` steps. Rounding delays that without limit on a graded
@@ -53,6 +40,7 @@ class Recurrence(ABC):
 
     def __init__(
         self,
+        layout: Layout,
         first: Array,
         deflated: Array | None,
         memory: int,
@@ -61,12 +49,12 @@ class Recurrence(ABC):
         keep: bool,
         orthogonal: bool,
     ) -> None:
-        self.dimension = first.size - (deflated is not None)
+        self.layout, self.dimension = layout, layout.size - (deflated is not None)
         self.is_complex, self.step_work = first.dtype.kind == "c", step_work
         self._first, self._deflated, self._keep = first, deflated, keep
-        self._room = memory // first.nbytes
-        self._fits = self._room >= first.size
-        self.orthogonal = self._fits and (orthogonal or first.size <= SMALL)
+        self._room = memory // (layout.size * first.itemsize)
+        self._fits = self._room >= layout.size
+        self.orthogonal = self._fits and (orthogonal or layout.size <= SMALL)
         self._reset()
 
     @abstractmethod
@@ -87,7 +75,7 @@ class Recurrence(ABC):
 
     def advance(self, steps: int) -> None:
         """Take that many steps, or as many as there are. Starting again makes `steps` fall."""
-        if not self.orthogonal and self._fits and self.steps >= patience(self.dimension, self.step_work):
+        if not self.orthogonal and self._fits and self.steps >= plain_steps(self.dimension, self.step_work):
             self.orthogonal = True
             self._reset()
         for _ in range(steps):
@@ -133,8 +121,8 @@ class Recurrence(ABC):
         if self.orthogonal:
             # The first _rank rows are what a new vector must be orthogonal to. Pages are touched as they fill.
             known, size = self._spanned_at_first(), self._first.size
-            self._span, self._rank = np.empty((size + 1, size), self._first.dtype), len(known)
-            self._span[: self._rank] = np.reshape(known, (-1, size))
+            self._span, self._rank = np.empty((self.layout.size + 1, size), self._first.dtype), len(known)
+            self._span[: self._rank] = np.reshape(known, (self._rank, size))
 
     def _spanned_at_first(self) -> list[Array]:
         return [self._first] if self._deflated is None else [self._deflated, self._first]
@@ -144,7 +132,7 @@ class Recurrence(ABC):
         if self.orthogonal:
             square = self._orthogonalize(w, square)
         elif self._deflated is not None:
-            square = deflate(w, self._deflated)
+            square = self.layout.deflate(w, self._deflated)
         self.exhausted = square < 1e-280
         self.couplings.append(0.0 if self.exhausted else math.sqrt(square))
         if self.exhausted:
@@ -158,7 +146,7 @@ class Recurrence(ABC):
             self._basis.append(self._span[self._rank - 1])
         elif self._keep and self.stored == self.steps < self._room:
             if not self._spare:  # large blocks get large pages, which are much quicker to touch for the first time
-                count = min(self._room - self.stored, max(1, _BLOCK_BYTES // w.nbytes), 2 * self.stored + 16)
+                count = min(self._room - self.stored, max(1, _BLOCK_BYTES // max(w.nbytes, 1)), 2 * self.stored + 16)
                 self._spare = list(np.empty((count, w.size), w.dtype))[::-1]
             self._basis.append(self._spare.pop())
         else:
@@ -169,9 +157,9 @@ class Recurrence(ABC):
         return self._basis[-1]
 
     def _orthogonalize(self, w: Array, square: float) -> float:
-        span = self._span[: self._rank]
-        for _ in range(3 if self._rank < w.size else 0):
-            before, square = square, combine(-1, (span @ w.conj()).conj() @ span, 1, w)
+        span, layout = self._span[: self._rank], self.layout
+        for _ in range(3 if self._rank < layout.size else 0):
+            before, square = square, layout.combine(-1, layout.dots(span, w) @ span, 1, w)
             if square > before / 2:  # Daniel, Gragg, Kaufman and Stewart: no cancellation, so no need to repeat
                 return square
         return 0.0

@@ -6,18 +6,22 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from .._errors import ConvergenceError
+import numpy as np
+
+from .._enclosure.enclosure import Enclosure
+from .._enclosure.loop import Goal, enclose
+from .._enclosure.next_gap import next_gap
+from .._enclosure.pair import SingularPair, nongeneric
+from .._enclosure.quadrature import Quadrature
+from .._enclosure.transformation import SpectralTransformation
+from .._equations.refinement import refine
+from .._equations.resolvent import Inverse, Resolvent, pseudoinverse
+from .._errors import ConvergenceError, advised
 from .._krylov.cg import Indefinite
-from .._krylov.deflated import Inverse, pseudoinverse
-from .._krylov.enclosure import Goal, enclose
-from .._krylov.next_gap import next_gap
-from .._krylov.point import Enclosure, Point
-from .._krylov.resolvent import Resolvent
-from .._krylov.runs import Run
-from .._krylov.spaces import Space
 from .._lazy import lazy
 from .._monitor import Monitor
-from .._rows.rows import Rows
+from .._problem.problem import Problem
+from .._types import Array, LinearMap
 
 
 class Method(ABC):
@@ -25,8 +29,8 @@ class Method(ABC):
 
     name: str
 
-    def __init__(self, rows: Rows, monitor: Monitor) -> None:
-        self.rows, self.monitor = rows, monitor
+    def __init__(self, problem: Problem, monitor: Monitor) -> None:
+        self.problem, self.monitor = problem, monitor
         self.best: Enclosure | None = None
         self._watch: Callable[[float], None] | None = None
 
@@ -39,8 +43,8 @@ class Method(ABC):
         """σ̂ₙ₋₁² - σ², for n > 1."""
 
     @abstractmethod
-    def inverse(self, point: Point) -> Inverse:
-        """M⁺, with whatever factorization the run has made."""
+    def inverse(self, v: Array, shift: float) -> Inverse:
+        """M⁺ for this v and σ², with whatever factorization the run has made."""
 
     def run(self, goal: Goal, watch: Callable[[float], None] | None = None) -> Enclosure:
         """`watch` gets forecasts of the nanoseconds needed, and may raise an exception to end the run."""
@@ -54,38 +58,58 @@ class Method(ABC):
             self._watch = None
         return enclosure
 
+    def _refined(self, v: Array) -> SingularPair:
+        """From a unit vector near v, whose error is relative to ‖C‖."""
+        problem = self.problem
+        if problem.columns.safe_norm(problem.correlation) == 0 and abs(v[-1]) > 0.5:
+            return SingularPair(problem.columns, np.zeros_like(v[:-1]), problem.b_norm)
+
+        def require_last_entry(v: Array) -> None:
+            if abs(v[-1]) * (abs(v[-1]) * problem.norm + problem.b_norm) <= problem.rounding:  # it is at least √δ
+                raise nongeneric("the smallest singular vector of [A b] has no component along b")
+
+        def inverse_at(v: Array, square: float) -> LinearMap:
+            require_last_entry(v)
+            # Shifting by the rounding error of σ² keeps the step defined where σ is repeated.
+            inverse = self.inverse(v, square - 4 * problem.rounding * (math.sqrt(square) + problem.rounding))
+            return lambda f: inverse(f, 1e-8)
+
+        v, error = refine(problem, v, inverse_at)
+        require_last_entry(v)
+        return SingularPair.of(problem.columns, v, math.sqrt(problem.gram(v)[0]), error)
+
     def record(self, stage: str) -> None:
-        best, scale = self.best, self.rows.to_user
-        bounds = () if best is None or scale == 0 else (float(best.lower * scale), float(best.upper * scale))
-        self.monitor.record(stage, self.rows.budget.spent, *bounds)
+        best, scale = self.best, self.problem.scale
+        bounds = () if best is None or scale is None else (float(best.lower * scale), float(best.upper * scale))
+        self.monitor.record(stage, self.problem.budget.spent, *bounds)
 
 
 class Iterative(Method):
-    """A method that finds a point in its own way, and encloses κ by a measure and a probe."""
+    """A method that finds a pair in its own way, and encloses κ by a measure and a probe."""
 
     resolvent: Resolvent | None = None
 
     @abstractmethod
-    def _solve(self) -> Space:
-        """Find x and σ, and the space in which to enclose κ."""
+    def _solve(self) -> SpectralTransformation:
+        """Find x and σ, and the transformation in which to enclose κ."""
 
     @lazy
-    def _runs(self) -> tuple[Space, Run[Any], Run[Any]]:
-        """The space, the measure and the probe. A later, stricter goal takes them up where they stopped."""
-        space = self._solve()
-        return space, space.measure(), space.probe()
+    def _recurrences(self) -> tuple[SpectralTransformation, Quadrature[Any], Quadrature[Any]]:
+        """The transformation, the measure and the probe. A later, stricter goal takes them up where they stopped."""
+        transformation = self._solve()
+        return transformation, transformation.measure(), transformation.probe()
 
     def _enclosures(self, goal: Goal) -> Iterator[Enclosure]:
         with _squaring():
-            yield from enclose(*self._runs, goal)
+            yield from enclose(*self._recurrences, goal)
 
     def next_gap(self, enclosure: Enclosure) -> float:
-        space, _, probe = self._runs
+        transformation, _, probe = self._recurrences
         with _squaring():
-            return next_gap(space, probe, enclosure)
+            return next_gap(transformation, probe, enclosure)
 
-    def inverse(self, point: Point) -> Inverse:
-        return pseudoinverse(self.rows, point.v(), point.sigma**2, self.resolvent)
+    def inverse(self, v: Array, shift: float) -> Inverse:
+        return pseudoinverse(self.problem, v, shift, self.resolvent)
 
 
 @contextmanager
@@ -93,6 +117,6 @@ def _squaring() -> Iterator[None]:
     try:
         yield
     except Indefinite:
-        raise ConvergenceError(
-            'Rounding has made the shifted AᴴA indefinite. Try method="lanczos", which never squares A.'
-        ) from None
+        error = ConvergenceError("Rounding has made the shifted AᴴA indefinite.")
+        never = "which never squares A."
+        raise advised(error, f'Try method="lanczos", {never}', f"Try condition --method lanczos, {never}") from None

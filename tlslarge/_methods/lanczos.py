@@ -12,15 +12,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._enclosure.enclosure import Enclosure, rounding_allowance
+from .._enclosure.loop import Goal
+from .._enclosure.pair import SingularPair
+from .._enclosure.secular import Roots, boundary, node_of
+from .._enclosure.transformation import Shift, SpectralTransformation
 from .._errors import InputError
 from .._kernels import bidiagonal
-from .._kernels.vectors import norm, safe_norm
-from .._krylov.enclosure import Goal, allowance
 from .._krylov.golub_kahan import GolubKahan
-from .._krylov.point import Enclosure, Point
-from .._krylov.spaces import Direct, Space
-from .._rows.budget import OutOfProducts
-from .._secular import Edge, boundary, level_of
+from .._problem.budget import OutOfProducts
 from .._types import Array
 from .base import Iterative
 
@@ -35,45 +35,46 @@ _STEPS_PER_CONDITION = 60
 class LanczosMethod(Iterative):
     name = "lanczos"
 
-    def _solve(self) -> Space:
-        rows = self.rows
-        zero = np.zeros(rows.n, rows.dtype)
-        run = GolubKahan(rows, "measure", zero, 1.0, memory=rows.options.max_memory, keep=True)
+    def _solve(self) -> SpectralTransformation:
+        problem = self.problem
+        zero = np.zeros(problem.columns.local, problem.dtype)
+        recurrence = GolubKahan(problem, zero, (problem.b, 1.0), memory=problem.options.max_memory, keep=True)
         try:
-            sigma, z, backward = self._converge(run)
-            v = np.append(run.combination(z), z[0])
-            point = replace(Point.of(v, sigma), backward=backward / min(1.0, norm(v)))  # a ghost can shorten v
-            self._verify(point)
+            sigma, z, backward = self._converge(recurrence)
+            v = np.append(recurrence.combination(z), z[0])
+            backward /= min(1.0, problem.extended.norm(v))  # a ghost can shorten v
+            pair = replace(SingularPair.of(problem.columns, v, sigma), backward=backward)
+            self._verify(pair)
         except OutOfProducts:
-            self.best = self._first_bound(run, None)
+            self.best = self._first_bound(recurrence, None)
             raise
-        self.best = self._first_bound(run, point)
-        return Direct(rows, point, run.orthogonal)
+        self.best = self._first_bound(recurrence, pair)
+        return Shift(problem, pair, recurrence.orthogonal)
 
-    def _converge(self, run: GolubKahan) -> tuple[float, Array, float]:
+    def _converge(self, recurrence: GolubKahan) -> tuple[float, Array, float]:
         """The smallest singular triplet of B, and its backward error in units of rounding."""
-        rows = self.rows
+        problem = self.problem
         least, stride = math.inf, 1
         while True:
-            steps = run.steps
-            run.advance(stride)
-            if run.steps < steps + stride:  # it has started again
+            steps = recurrence.steps
+            recurrence.advance(stride)
+            if recurrence.steps < steps + stride:  # it has started again
                 least = math.inf
-            sigma, z = run.lowest()
-            if run.exhausted or sigma == 0:
+            sigma, z = recurrence.lowest()
+            if recurrence.exhausted or sigma == 0:
                 return sigma, z, 0.0
             # Two changes in A make the triplet exact: one removes Aᴴu - σv, and the other the residual Cv itself.
-            unmatched = run.couplings[-1] * run.diagonal[-1] * abs(float(z[-1])) / sigma
-            error = min(unmatched, sigma / max(norm(z[1:]), 1e-300)) / rows.rounding
+            unmatched = recurrence.couplings[-1] * recurrence.diagonal[-1] * abs(float(z[-1])) / sigma
+            error = min(unmatched, sigma / max(math.sqrt(np.square(z[1:]).sum()), 1e-300)) / problem.rounding
             if error < least:
                 least, found = error, (sigma, z, error)
             if least <= 1 or (least <= _DIP and error > _DIP * least):
                 return found
-            near = error * rows.eps < _NEAR and not run.orthogonal
-            stride = min(run.stride(5e4 + 600 * run.steps), 1 + run.steps // (100 if near else 8))
+            near = error * problem.eps < _NEAR and not recurrence.orthogonal
+            stride = min(recurrence.stride(5e4 + 600 * recurrence.steps), 1 + recurrence.steps // (100 if near else 8))
             self.record("solve")
-            if self._watch and run.steps > 1:
-                self._watch(self._forecast(self._smallest_of_a(run) ** 2))
+            if self._watch and recurrence.steps > 1:
+                self._watch(self._forecast(self._smallest_of_a(recurrence) ** 2))
 
     def _enclosures(self, goal: Goal) -> Iterator[Enclosure]:
         for enclosure in super()._enclosures(goal):
@@ -83,37 +84,38 @@ class LanczosMethod(Iterative):
 
     def _forecast(self, node: float) -> float:
         """Nanoseconds for the whole run, if this is the lowest node."""
-        rows = self.rows
-        steps = _STEPS_PER_CONDITION * rows.norm / math.sqrt(node) if node else math.inf
+        problem = self.problem
+        steps = _STEPS_PER_CONDITION * problem.norm / math.sqrt(node) if node else math.inf
         # Three or four runs, each of which an orthogonal basis ends within n steps.
-        most = 4 * rows.n * (1 + 0.3 * rows.n**2 / rows.step_work)
-        return rows.step_work * max(min(steps, most), rows.budget.spent / 2)
+        most = 4 * problem.n * (1 + 0.3 * problem.n**2 / problem.step_work)
+        return problem.step_work * max(min(steps, most), problem.budget.spent / 2)
 
-    def _smallest_of_a(self, run: GolubKahan) -> float:
+    def _smallest_of_a(self, recurrence: GolubKahan) -> float:
         """An upper bound on σ̂ₙ: the smallest singular value of B less the column of b."""
-        q, e = run.squares()
+        q, e = recurrence.squares()
         beyond = e[0] + q[1]
         return math.sqrt(1.01 * boundary(lambda t: not math.isnan(bidiagonal.closing_entry(q, e, t)), beyond, 0.01))
 
-    def _verify(self, point: Point) -> None:
+    def _verify(self, pair: SingularPair) -> None:
         """The true residual shows whether the operator has misbehaved on the way."""
-        rows, v = self.rows, point.v()
-        square, product, _ = rows.start("scratch", v[:-1], v[-1])
-        defect = safe_norm(product - square * v[:-1])
-        if defect > 1e5 * rows.rounding * (rows.norm + rows.b_norm * point.alpha):
+        problem, v = self.problem, pair.v()
+        square, product = problem.gram(v)
+        defect = problem.columns.safe_norm((product - square * v)[:-1])
+        if defect > 1e5 * problem.rounding * (problem.norm + problem.b_norm * pair.alpha):
             raise InputError(
                 "The computed x does not satisfy its equation, so the operator is not one fixed linear map. "
                 "Check matvec and rmatvec for clipping, thresholds or state."
             )
 
-    def _first_bound(self, run: GolubKahan, point: Point | None) -> Enclosure | None:
+    def _first_bound(self, recurrence: GolubKahan, pair: SingularPair | None) -> Enclosure | None:
         """κ ≥ sqrt(1 + ‖x‖²) / σ̂ₙ. Before x is known, LSQR's iterate stands in: it is no longer than x."""
-        if run.steps < 2 or (smallest := self._smallest_of_a(run)) == 0:
+        if recurrence.steps < 2 or (smallest := self._smallest_of_a(recurrence)) == 0:
             return None
-        found = point
+        found = pair
         if found is None:
-            (q, e), known = run.squares(), min(run.stored, run.steps)
-            found = Point(-run.combination(bidiagonal.twisted(q[:known], e[:known], 0.0, 0)), run.lowest()[0])
-        high = Edge(level_of(found.sigma, 1 / smallest), smallest**2, smallest**2)
-        slack = allowance(self.rows, found, high.level)
-        return Enclosure(point or replace(found, error=math.inf), high, Edge(0.0, 0.0, 0.0), slack)
+            (q, e), known = recurrence.squares(), min(recurrence.stored, recurrence.steps)
+            x = -recurrence.combination(bidiagonal.twisted(q[:known], e[:known], 0.0, 0))
+            found = SingularPair(self.problem.columns, x, recurrence.lowest()[0])
+        high = Roots(node_of(found.sigma, 1 / smallest), smallest**2, smallest**2)
+        slack = rounding_allowance(self.problem, found, high.y)
+        return Enclosure(pair or replace(found, error=math.inf), high, Roots(0.0, 0.0, 0.0), slack)

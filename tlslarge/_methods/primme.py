@@ -10,12 +10,12 @@ import numpy as np
 import scipy.linalg as la
 from scipy.sparse.linalg import LinearOperator
 
-from .._errors import ConvergenceError, import_extra
+from .._enclosure.transformation import Shift, ShiftAndInvert, SpectralTransformation
+from .._equations.normal import gram_rounding
+from .._equations.resolvent import Resolvent
+from .._errors import ConvergenceError, advised, import_extra
 from .._krylov.cg import Indefinite
-from .._krylov.deflated import polish, pseudoinverse
 from .._krylov.recurrence import SMALL
-from .._krylov.resolvent import Resolvent, clearance
-from .._krylov.spaces import Direct, Inverted, Space
 from .._types import Array, LinearMap
 from .base import Iterative
 
@@ -27,51 +27,54 @@ _LONGEST_B = 30
 class Primme(Iterative):
     name = "primme"
 
-    def _solve(self) -> Space:
-        rows = self.rows
+    def _solve(self) -> SpectralTransformation:
+        problem = self.problem
         values, v = self._triplets()
         self.record("solve")
-        if rows.given is not None and len(values) > 1:
-            distance = max((values[1] ** 2 - values[0] ** 2) / 2, clearance(rows))
+        if problem.options.preconditioner is not None and len(values) > 1:
+            distance = max((values[1] ** 2 - values[0] ** 2) / 2, gram_rounding(problem))
             try:
-                self.resolvent = Resolvent(rows, values[0] ** 2, distance)
+                self.resolvent = Resolvent(problem, values[0] ** 2, distance)
             except Indefinite:
                 raise _missed("found a singular value that is not the smallest") from None
-        point = polish(rows, v, lambda v, shift: pseudoinverse(rows, v, shift, self.resolvent))
-        return Direct(rows, point) if self.resolvent is None else Inverted(rows, point, self.resolvent)
+        pair = self._refined(v)
+        return Shift(problem, pair) if self.resolvent is None else ShiftAndInvert(problem, pair, self.resolvent)
 
     def _triplets(self) -> tuple[Array, Array]:
         """The smallest singular values, ascending, and the right vector of the first."""
-        rows = self.rows
+        problem = self.problem
         # PRIMME's errors are relative to ‖C‖. Shortening a long b moves the small singular values only by about
         # (‖A‖ / ‖b‖)², relatively, and the Rayleigh-Ritz step on the true C takes most of that back.
-        columns = np.append(np.ones(rows.n), 1 / max(1, rows.b_norm / (_LONGEST_B * rows.norm)))
+        columns = np.append(np.ones(problem.n), 1 / max(1, problem.b_norm / (_LONGEST_B * problem.norm)))
         basis = la.qr(columns[:, None] * self._svds(columns), mode="economic")[0]
-        images = np.column_stack([rows.forward(z.copy()) for z in basis.T])
+        images = problem.image(np.ascontiguousarray(basis))
         _, values, right = la.svd(images, full_matrices=False)
         return values[::-1], basis @ right[-1].conj()
 
     def _svds(self, columns: Array) -> Array:
         """The two smallest right singular vectors of C · diag(columns)."""
         primme = import_extra("primme", "primme", 'method="primme"')
-        rows = self.rows
-        size, height = rows.n + 1, max(rows.m, rows.n + 1)  # a row of zeros makes a square A's σ = 0 visible
-        callbacks = _Callbacks(rows.dtype)
-        forward = callbacks.wrap(lambda z: np.append(rows.forward(columns * z), np.zeros(height - rows.m)), height)
-        backward = callbacks.wrap(lambda u: columns * rows.backward(u[: rows.m]), size)
+        problem = self.problem
+        size, height = problem.n + 1, max(problem.m, problem.n + 1)  # a row of zeros makes a square A's σ = 0 visible
+        callbacks = _Callbacks(problem.dtype)
+        forward = callbacks.wrap(lambda z: np.append(problem.image(columns * z), np.zeros(height - problem.m)), height)
+        backward = callbacks.wrap(lambda u: columns * problem.coimage(u[: problem.m]), size)
         settings: dict[str, Any] = {}
-        if rows.given is not None:
-            solve, last = rows.given.at(0.0) or np.copy, 1 / ((columns[-1] * rows.b_norm) ** 2 + rows.norm**2)
+        if problem.options.preconditioner is not None and problem.shifted is not None:
+            solve, last = (
+                problem.shifted.at(0.0) or np.copy,
+                1 / ((columns[-1] * problem.b_norm) ** 2 + problem.norm**2),
+            )
             apply = callbacks.wrap(lambda f: np.append(solve(f[:-1]), last * f[-1]), size)
-            settings["precAHA"] = LinearOperator((size, size), matvec=apply, matmat=apply, dtype=rows.dtype)
-        if size <= SMALL and (size + height) * size * rows.dtype.itemsize <= rows.options.max_memory:
+            settings["precAHA"] = LinearOperator((size, size), matvec=apply, matmat=apply, dtype=problem.dtype)
+        if size <= SMALL and (size + height) * size * problem.dtype.itemsize <= problem.options.max_memory:
             settings["ncv"] = size  # restarts stall on a graded spectrum
         try:
             _, values, right = primme.svds(
-                LinearOperator((height, size), forward, backward, forward, rows.dtype, backward),
-                k=min(2, rows.n),
+                LinearOperator((height, size), forward, backward, forward, problem.dtype, backward),
+                k=min(2, problem.n),
                 which="SM",
-                tol=_TOLERANCE * rows.eps,
+                tol=_TOLERANCE * problem.eps,
                 maxMatvecs=2**31 - 1,  # the budget stops it
                 method=b"primme_svds_normalequations",
                 methodStage1=b"PRIMME_DEFAULT_MIN_MATVECS",  # the default chooses by timings
@@ -107,4 +110,6 @@ class _Callbacks:
 
 
 def _missed(what: str) -> ConvergenceError:
-    return ConvergenceError(f'PRIMME {what}. Try method="auto", or pass a preconditioner.')
+    return advised(
+        ConvergenceError(f"PRIMME {what}."), 'Try method="auto", or pass a preconditioner.', "Try --method auto."
+    )

@@ -1,18 +1,34 @@
 """What every operator of this package is, and what it can offer to a method.
 
 Methods ask an operator for these offers, never for its class. They begin with an underscore because some
-operators are public and the offers are not.
+operators are public and the offers are not. Products take a contiguous vector, or a row-major block with k of them
+as its columns, and return the like. They are complex128 or, if the operator is real, float64.
 """
 
 from abc import ABC, abstractmethod
-from typing import Any
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, TypeVar
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
 from .._kernels.vectors import combine
-from .._shifted.base import Shifted
+from .._parallel.layout import Layout
+from .._preconditioners.base import ShiftedSolver
 from .._types import EPS, Array
+
+Op = TypeVar("Op", bound="Operator")
+
+
+def columnwise(product: Callable[[Op, Array], Array]) -> Callable[[Op, Array], Array]:
+    """Extend a product with one vector to blocks."""
+
+    @wraps(product)
+    def on_block(self: Op, V: Array) -> Array:
+        return product(self, V) if V.ndim == 1 else np.stack([product(self, v) for v in V.T.copy()], axis=1)
+
+    return on_block
 
 
 class Structure(ABC):
@@ -28,9 +44,9 @@ class Structure(ABC):
     def gradient(self, u: Array, v: Array) -> Array:
         """The flat g with θᴴg = (A(θ) v)ᴴu for every θ."""
 
-    @abstractmethod
     def whiten(self, theta: Array) -> Array:
         """G^(-1/2) θ, where ‖A(θ)‖_F² = θᴴGθ; the pseudoinverse if G is singular."""
+        return theta
 
     @abstractmethod
     def levels(self, columns: Array) -> Array:
@@ -48,15 +64,11 @@ class Operator(LinearOperator, ABC):
 
     @abstractmethod
     def _forward(self, v: Array) -> Array:
-        """A v as a new flat array, for a flat contiguous v that is complex128 or, if A is real, float64."""
+        """A v, as a new array."""
 
     @abstractmethod
     def _backward(self, u: Array) -> Array:
-        """Aᴴu, on the terms of `_forward`."""
-
-    @abstractmethod
-    def _scaled(self, factor: float) -> "Operator":
-        """factor · A, with the same offers."""
+        """Aᴴu, as a new array."""
 
     @property
     @abstractmethod
@@ -64,15 +76,47 @@ class Operator(LinearOperator, ABC):
         """Rough nanoseconds of one thread for one product. It guides choices, and never depends on a clock."""
 
     @property
-    @abstractmethod
     def frobenius_norm(self) -> float | None:
-        """‖A‖_F, exact and safe from overflow; None only for an opaque operator."""
+        """‖A‖_F, exact and safe from overflow; None where only products could tell."""
+        return None
 
-    def _sweep(self, v: Array, keep: float, u: Array) -> tuple[float, Array]:
-        """Set u to A v + keep · u, and return ‖u‖² and a new array Aᴴu: the inner step of every iteration."""
-        return combine(1, self._forward(v), keep, u), self._backward(u)
+    @property
+    def _rows(self) -> Layout:
+        """How m-vectors are split over ranks. `shape` counts this rank's entries."""
+        return Layout([self.shape[0]])
 
-    def _shifted(self) -> Shifted | None:
+    @property
+    def _columns(self) -> Layout:
+        """How n-vectors are."""
+        return Layout([self.shape[1]])
+
+    def _scaled(self, factor: float) -> "Operator":
+        """factor · A, with the same offers. Every operator that can hold a user's data has it."""
+        raise NotImplementedError
+
+    def _sweep(self, v: Array, keep: Any, u: Array) -> tuple[Any, Array]:
+        """Set u to A v + u · keep, and return this rank's part of uᴴu and Aᴴu: the step of every iteration.
+
+        For blocks, `keep` and uᴴu are k x k.
+        """
+        if v.ndim == 1:
+            return combine(1, self._forward(v), keep, u), self._backward(u)
+        u[:] = self._forward(v) + u @ keep
+        return u.conj().T @ u, self._backward(u)
+
+    def _column_norms(self) -> Array | None:
+        """The norm of each column, if that is cheap to find."""
+        return None
+
+    def _constant_columns(self) -> dict[int, complex]:
+        """The columns of a stored matrix that repeat one number other than 0, with that number."""
+        return {}
+
+    def _for_caller(self) -> "Operator":
+        """This rank's rows, as an operator on whole n-vectors."""
+        return self
+
+    def _shifted(self) -> ShiftedSolver | None:
         """Approximate inverses of AᴴA - shift, if the operator has any. Finding out may take a while."""
         return None
 

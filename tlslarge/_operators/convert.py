@@ -6,10 +6,17 @@ import scipy.sparse as sp
 
 from .._checks import as_numbers
 from .._errors import InputError
+from .._random import Streams
 from .base import Operator
 from .dense import Dense
 from .opaque import Opaque
 from .sparse import Sparse, as_csr
+
+
+def as_examined(value: Any, name: str, streams: Streams) -> tuple[Operator, int]:
+    """`as_operator`, with an opaque one tested, and the number of products that this took."""
+    operator = as_operator(value, name)
+    return operator, operator.examine(streams(f"examine {name}")) if isinstance(operator, Opaque) else 0
 
 
 def as_operator(value: Any, name: str) -> Operator:

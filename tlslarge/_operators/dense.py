@@ -4,10 +4,10 @@ import numpy as np
 
 from .._kernels.vectors import safe_norm
 from .._lazy import lazy
-from .._shifted.base import Shifted, by_parts
-from .._shifted.diagonal import Diagonal
+from .._preconditioners.base import ShiftedSolver, by_parts
+from .._preconditioners.diagonal import Diagonal
 from .._types import Array
-from .base import Operator
+from .base import Operator, Structure
 
 
 class Dense(Operator):
@@ -39,5 +39,30 @@ class Dense(Operator):
     def _scaled(self, factor: float) -> "Dense":
         return Dense(factor * self._matrix)
 
-    def _shifted(self) -> Shifted:
-        return Diagonal(np.einsum("ij,ij->j", self._matrix.conj(), self._matrix).real)
+    def _shifted(self) -> ShiftedSolver:
+        return Diagonal(self._column_norms() ** 2)
+
+    def _column_norms(self) -> Array:
+        return np.sqrt(np.einsum("ij,ij->j", self._matrix.conj(), self._matrix).real)
+
+    def _constant_columns(self) -> dict[int, complex]:
+        first = self._matrix[0]
+        candidates = np.flatnonzero((first != 0) & (first == self._matrix[-1])).tolist()
+        return {j: first[j] for j in candidates if (self._matrix[:, j] == first[j]).all()}
+
+    def _structure(self) -> Structure:
+        return _AllEntries(self.shape)
+
+
+class _AllEntries(Structure):
+    def __init__(self, shape: tuple[int, int]) -> None:
+        self.size, self._shape = shape[0] * shape[1], shape
+
+    def operator(self, theta: Array) -> Operator:
+        return Dense(theta.reshape(self._shape))
+
+    def gradient(self, u: Array, v: Array) -> Array:
+        return np.outer(u, v.conj()).ravel()
+
+    def levels(self, columns: Array) -> Array:
+        return np.tile(columns, self._shape[0])

@@ -55,7 +55,9 @@ class Hankel(Stationary):
     def _backward(self, u: Array) -> Array:
         return super()._backward(u[::-1].copy())
 
-    def _sweep(self, v: Array, keep: float, u: Array) -> tuple[float, Array]:
+    def _sweep(self, v: Array, keep: Any, u: Array) -> tuple[Any, Array]:
+        if v.ndim > 1:
+            return super()._sweep(v, keep, u)
         upright = u[::-1].copy()
         squares = self._filter.update(v, keep, upright)
         u[:] = upright[::-1]

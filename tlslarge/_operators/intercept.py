@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from .._shifted.base import Shifted
-from .._shifted.bordered import Bordered
+from .._preconditioners.base import ShiftedSolver
+from .._preconditioners.bordered import Bordered
 from .._types import Array
 from .base import Operator, Structure
 
@@ -31,14 +31,21 @@ class WithIntercept(Operator):
         return self._A._forward(v[:-1]) + self._entry * v[-1]
 
     def _backward(self, u: Array) -> Array:
-        return np.append(self._A._backward(u), self._entry * u.sum())
+        return np.concatenate([self._A._backward(u), self._entry * u.sum(axis=0, keepdims=True)])
 
     def _scaled(self, factor: float) -> "WithIntercept":
         return WithIntercept(self._A._scaled(factor), factor * self._entry)
 
-    def _shifted(self) -> Shifted | None:
+    def _shifted(self) -> ShiftedSolver | None:
         inner, column = self._A._shifted(), np.full(self.shape[0], self._entry, self.dtype)
         return inner and Bordered(inner, np.array([self.shape[1] - 1]), self._backward(column)[:, None])
+
+    def _column_norms(self) -> Array | None:
+        norms = self._A._column_norms()
+        return None if norms is None else np.append(norms, self._entry * math.sqrt(self.shape[0]))
+
+    def _constant_columns(self) -> dict[int, complex]:
+        return self._A._constant_columns()
 
     def _structure(self) -> Structure | None:
         inner = self._A._structure()

@@ -4,16 +4,19 @@ import math
 
 import numpy as np
 
+from .._parallel.layout import Layout
 from .._types import Array
 from .base import Operator
 
 
 class LowRank(Operator):
-    """Σ leftₖ rightₖᴴ, from the rows of `left` and `right`."""
+    """Σ leftₖ rightₖᴴ, from the rows of `left` and `right`, which are split over ranks as `layouts` say."""
 
-    def __init__(self, left: Array, right: Array) -> None:
+    _layouts: tuple[Layout, Layout] | None = None
+
+    def __init__(self, left: Array, right: Array, layouts: tuple[Layout, Layout] | None = None) -> None:
         super().__init__(np.result_type(left, right), (left.shape[1], right.shape[1]))
-        self._left, self._right = left, right
+        self._left, self._right, self._layouts = left, right, layouts
 
     @property
     def _work(self) -> float:
@@ -30,15 +33,18 @@ class LowRank(Operator):
         return self._left.T @ self._right.conj()
 
     def _forward(self, v: Array) -> Array:
-        return _product(self._left, self._right, v)
+        return self._product(self._left, self._right, v)
 
     def _backward(self, u: Array) -> Array:
-        return _product(self._right, self._left, u)
+        return self._product(self._right, self._left, u)
+
+    def _product(self, left: Array, right: Array, v: Array) -> Array:
+        """By einsum, which unlike BLAS leaves no threads spinning."""
+        inner = np.einsum("kj,j...->k...", right.conj(), v)
+        return np.einsum("k...,ki->i...", self._layouts[0].comm.sum(inner) if self._layouts else inner, left, order="C")
 
     def _scaled(self, factor: float) -> "LowRank":
-        return LowRank(factor * self._left, self._right)
+        return LowRank(factor * self._left, self._right, self._layouts)
 
-
-def _product(left: Array, right: Array, v: Array) -> Array:
-    """By einsum, which unlike BLAS leaves no threads spinning."""
-    return np.einsum("k,ki->i", np.einsum("kj,j->k", right.conj(), v), left)
+    def _for_caller(self) -> "LowRank":
+        return LowRank(self._left, self._layouts[1].whole(self._right.T).T) if self._layouts else self

@@ -6,9 +6,9 @@ from functools import partial
 import numpy as np
 
 from .._lazy import lazy
-from .._shifted.banded import Banded, is_narrow
-from .._shifted.base import Shifted
-from .._shifted.spectral import Smoothed, Spectral
+from .._preconditioners.banded import Banded, is_narrow
+from .._preconditioners.base import ShiftedSolver
+from .._preconditioners.spectral import Smoothed, Spectral
 from .._types import Array
 from .axis import Axis, trim
 from .filters import Fourier
@@ -21,10 +21,10 @@ _SETUPS, _SOLVES, _REFINING_STEPS, _TRANSFORM_STEPS = 10, 200, 2, 30
 _DECAYED, _LEVEL = 0.1, 3**-0.5
 
 
-def shifted_solver(taps: Array, axes: Sequence[Axis], product_work: float) -> Shifted:
+def shifted_solver(taps: Array, axes: Sequence[Axis], product_work: float) -> ShiftedSolver:
     """A transform, or a banded factorization where there is one that costs less."""
 
-    def work(solver: Shifted) -> float:
+    def work(solver: ShiftedSolver) -> float:
         steps = _REFINING_STEPS if solver.factorizes else _TRANSFORM_STEPS
         return _SETUPS * solver.setup_work + _SOLVES * steps * (solver.solve_work + 2 * product_work)
 
@@ -36,7 +36,7 @@ def shifted_solver(taps: Array, axes: Sequence[Axis], product_work: float) -> Sh
     return min(solvers, key=work)
 
 
-def transform_solver(taps: Array, axes: Sequence[Axis]) -> Shifted:
+def transform_solver(taps: Array, axes: Sequence[Axis]) -> ShiftedSolver:
     """The preconditioner that suits the length of the taps and the boundary."""
     shape, boundary = [axis.n for axis in axes], axes[0].boundary
     if boundary != "constant":

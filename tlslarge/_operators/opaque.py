@@ -12,10 +12,9 @@ import numpy as np
 from .._checks import as_integer, as_numbers
 from .._errors import InputError
 from .._kernels.vectors import dot, safe_norm
-from .._random import random_unit
-from .._shifted.base import by_parts
+from .._preconditioners.base import by_parts
 from .._types import EPS, Array
-from .base import Operator
+from .base import Operator, columnwise
 
 _SINGLE = float(np.finfo(np.float32).eps)
 # A discrepancy above this many rounding errors is a fault.
@@ -25,8 +24,6 @@ _LIBRARIES = ("numpy", "scipy", "pylops")
 
 class Opaque(Operator):
     """From anything with `shape` and `matvec`; `rmatvec` is needed only when it is used."""
-
-    frobenius_norm = None
 
     def __init__(self, source: Any, name: str) -> None:
         shape = getattr(source, "shape", None)
@@ -41,9 +38,11 @@ class Opaque(Operator):
     def _work(self) -> float:
         return 10.0 * sum(self.shape) + 1e4
 
+    @columnwise
     def _forward(self, v: Array) -> Array:
         return by_parts(lambda part: self._call("matvec", part, self.shape[0]), self.dtype)(v)
 
+    @columnwise
     def _backward(self, u: Array) -> Array:
         return by_parts(lambda part: self._call("rmatvec", part, self.shape[1]), self.dtype)(u)
 
@@ -79,9 +78,11 @@ class Opaque(Operator):
         Returns the number of products taken.
         """
         m, n = self.shape
-        v = random_unit(rng, n, self.dtype)
+        if m * n == 0:
+            return 0
+        v = self._columns.random_unit(rng, self.dtype)
         image = self._forward(v)  # from here on the dtype is known
-        other, u = random_unit(rng, n, self.dtype), random_unit(rng, m, self.dtype)
+        other, u = self._columns.random_unit(rng, self.dtype), self._rows.random_unit(rng, self.dtype)
         weight = -1.7 + 0.6j if self.dtype.kind == "c" else -1.7
         images = [image, self._forward(other), self._forward(v + weight * other)]
         back = self._backward(u)

@@ -9,15 +9,15 @@ import scipy.sparse as sp
 from .._checks import as_numbers
 from .._errors import InputError
 from .._kernels import sparse as kernels
-from .._kernels.runtime import pieces, spread
+from .._kernels.runtime import on_threads, pieces
 from .._kernels.vectors import combine, safe_norm
 from .._lazy import lazy
-from .._shifted import banded
-from .._shifted.base import Shifted
-from .._shifted.diagonal import Diagonal
-from .._shifted.sparse import sparse_cholesky
+from .._preconditioners import banded
+from .._preconditioners.base import ShiftedSolver
+from .._preconditioners.diagonal import Diagonal
+from .._preconditioners.sparse import sparse_cholesky
 from .._types import Array
-from .base import Operator, Structure
+from .base import Operator, Structure, columnwise
 
 # One pass for both products touches two n-vectors at random. Beyond this many bytes each, they push one
 # another out of the cache, and two passes are faster.
@@ -47,16 +47,18 @@ class Sparse(Operator):
     def toarray(self) -> Array:
         return self._matrix.toarray()
 
+    @columnwise
     def _forward(self, v: Array) -> Array:
         u = np.empty(self.shape[0], v.dtype)
-        spread(lambda i: kernels.gather(*self._rows(i), v, u), len(self._cuts) - 1)
+        on_threads(lambda i: kernels.gather(*self._piece(i), v, u), len(self._cuts) - 1)
         return u
 
+    @columnwise
     def _backward(self, u: Array) -> Array:
         return self._accumulate(kernels.scatter, u)[1]
 
-    def _sweep(self, v: Array, keep: float, u: Array) -> tuple[float, Array]:
-        if v.nbytes > _CACHED:
+    def _sweep(self, v: Array, keep: Any, u: Array) -> tuple[Any, Array]:
+        if v.ndim > 1 or v.nbytes > _CACHED:
             return super()._sweep(v, keep, u)
         squares, w = self._accumulate(kernels.sweep, v, keep, u)
         return sum(squares), w
@@ -67,27 +69,42 @@ class Sparse(Operator):
 
         def task(i: int) -> Any:
             parts[i].fill(0)
-            return kernel(*self._rows(i), *args, parts[i])
+            return kernel(*self._piece(i), *args, parts[i])
 
-        values = spread(task, count)
+        values = on_threads(task, count)
         for part in parts[1:]:
             combine(1, part, 1, parts[0])
         return values, parts[0]
 
-    def _rows(self, piece: int) -> tuple[int, int, Array, Array, Array]:
+    def _piece(self, piece: int) -> tuple[int, int, Array, Array, Array]:
         return (self._cuts[piece], self._cuts[piece + 1], *self._arrays)
 
     def _scaled(self, factor: float) -> "Sparse":
         return _with_entries(self._matrix, factor * self._matrix.data)
 
-    def _shifted(self) -> Shifted:
+    def _shifted(self) -> ShiftedSolver:
         matrix, n = self._matrix, self.shape[1]
         lengths = np.diff(matrix.indptr)
         firsts = matrix.indptr[:-1][lengths > 0]
         width = int((np.maximum.reduceat(matrix.indices, firsts) - np.minimum.reduceat(matrix.indices, firsts)).max())
         if width <= max(banded.NARROW, 2 * lengths.max()) and banded.is_narrow(n, width):
             return banded.Banded(n, width, lambda: self._gram_bands(width))
-        return sparse_cholesky(matrix) or Diagonal(np.bincount(matrix.indices, np.abs(matrix.data) ** 2, n))
+        return sparse_cholesky(matrix) or Diagonal(self._column_norms() ** 2)
+
+    def _column_norms(self) -> Array:
+        squares = np.zeros(self.shape[1])
+        kernels.column_squares(*self._arrays[1:], squares)
+        return np.sqrt(squares)
+
+    def _constant_columns(self) -> dict[int, complex]:
+        starts, columns, values = self._arrays
+        m = self.shape[0]
+
+        def row(i: int) -> set[tuple[int, complex]]:
+            return set(zip(*(array[starts[i] : starts[i + 1]].tolist() for array in (columns, values)), strict=True))
+
+        candidates = set.intersection(*map(row, {int(np.diff(starts).argmin()), 0, m // 3, m // 2, m - 1}))
+        return {j: value for j, value in candidates if value and np.count_nonzero(values[columns == j] == value) == m}
 
     def _gram_bands(self, width: int) -> Array:
         bands = np.zeros((self.shape[1], width + 1), self.dtype)
@@ -107,9 +124,6 @@ class _StoredEntries(Structure):
 
     def gradient(self, u: Array, v: Array) -> Array:
         return np.repeat(u, np.diff(self._matrix.indptr)) * v.conj()[self._matrix.indices]
-
-    def whiten(self, theta: Array) -> Array:
-        return theta
 
     def levels(self, columns: Array) -> Array:
         return columns[self._matrix.indices]

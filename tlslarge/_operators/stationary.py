@@ -9,10 +9,10 @@ import numpy as np
 from .._checks import as_numbers
 from .._errors import InputError
 from .._lazy import lazy
-from .._shifted.base import Shifted
+from .._preconditioners.base import ShiftedSolver
 from .._types import Array
 from .axis import Axis, extend, fold
-from .base import Operator, Structure
+from .base import Operator, Structure, columnwise
 from .filters import Filter, fastest
 from .normal import shifted_solver
 from .taps import Taps
@@ -43,13 +43,17 @@ class Stationary(Operator):
     def _adjoint_filter(self) -> Filter:
         return self._filter.adjoint()
 
+    @columnwise
     def _forward(self, v: Array) -> Array:
         return self._filter(extend(v.reshape(self._input_shape), self._axes)).reshape(-1)
 
+    @columnwise
     def _backward(self, u: Array) -> Array:
         return fold(self._adjoint_filter(u.reshape(self._output_shape)), self._axes).ravel()
 
-    def _sweep(self, v: Array, keep: float, u: Array) -> tuple[float, Array]:
+    def _sweep(self, v: Array, keep: Any, u: Array) -> tuple[Any, Array]:
+        if v.ndim > 1:
+            return super()._sweep(v, keep, u)
         squares = self._filter.update(extend(v.reshape(self._input_shape), self._axes), keep, u)
         return squares, self._backward(u)
 
@@ -84,7 +88,7 @@ class Stationary(Operator):
     def _structure(self) -> Structure:
         return Taps(self._axes, self._with)
 
-    def _shifted(self) -> Shifted:
+    def _shifted(self) -> ShiftedSolver:
         return shifted_solver(self._taps, self._axes, self._work)
 
 

@@ -1,0 +1,1 @@
+"""Condition numbers and error bars, as norms of the derivative of an estimate."""

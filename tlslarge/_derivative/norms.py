@@ -1,0 +1,79 @@
+"""‖P J E‖ by Lanczos on its square, and the norms of the rows of J E. P selects from x, and E says what may move."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from .._enclosure.quadrature import InverseQuadrature
+from .._enclosure.random_start import RISK, lower_bound
+from .._estimators.estimate import IN_SAMPLE, Estimate
+from .._krylov.lanczos import Lanczos
+from .._operators.base import Operator
+from .._parallel.layout import Layout
+from .._types import Array
+from .perturbations import Unstructured
+
+# The relative error of the solve behind the norm of a row.
+_IN_ROW = 1e-6
+
+EXACT_ENTRIES = 500
+"""Up to this n, the norm of every row is computed. Beyond it they are estimated from `SAMPLES` changes."""
+SAMPLES = 200
+
+
+def largest_singular_value(
+    estimate: Estimate, errors: Unstructured, select: Operator | None = None
+) -> tuple[float, Callable[[], Array]]:
+    """The norm within rtol, and a way to get the direction in which the output then moves."""
+    problem, rtol = estimate.problem, estimate.problem.options.rtol
+    dtype = np.result_type(problem.dtype, *([] if select is None else [select.dtype]))
+    output = problem.columns if select is None else select._rows
+    reals = Layout([count * dtype.itemsize // 8 for count in output.counts], output.comm)
+    # A solve passes over a direction whose share is under its tolerance, and a random vector has 1/√n of each.
+    accuracy = min(rtol / 100, 1e-3 / math.sqrt(problem.n))
+
+    def square(parts: Array) -> Array:
+        t = parts.view(dtype) if select is None else select._backward(parts.view(dtype))
+        gradient = estimate.adjoint(t if problem.dtype.kind == "c" else np.ascontiguousarray(t.real), accuracy)
+        y = estimate.derivative(errors.steepest(gradient), accuracy).astype(dtype, copy=False)
+        return (y if select is None else select._forward(y)).view(float)
+
+    first, memory = reals.random_unit(problem.options.streams("derivative"), float), problem.options.max_memory
+    lanczos = Lanczos(square, reals, first, memory=memory, step_work=100 * problem.step_work, keep=True)
+    probe = InverseQuadrature(lanczos, 0.0)  # its nodes are the reciprocals of the eigenvalues
+    while True:
+        lanczos.advance(1)
+        (value,), (vector,) = lanczos.largest()
+        if (
+            value <= 0
+            or lanczos.exhausted
+            or lower_bound(probe, RISK, 1 / value, rtol / 100) * value >= (1 + rtol) ** -2
+        ):
+            return math.sqrt(max(value, 0.0)), lambda: lanczos.combination(vector).view(dtype)  # noqa: B023
+
+
+def row_norms(estimate: Estimate, errors: Unstructured, samples: int = SAMPLES) -> tuple[Array, Array]:
+    """For each entry of x, the 2-norm and the Frobenius norm of its part of J E. They differ for complex x."""
+    problem, columns = estimate.problem, estimate.problem.columns
+    is_complex = problem.dtype.kind == "c"
+    # E|dx|² and E dx² under unit errors, which hold the 2 x 2 covariance of the real and imaginary parts.
+    variance = np.zeros(columns.local)
+    pseudovariance: Array = np.zeros(columns.local, problem.dtype)
+    if problem.n <= EXACT_ENTRIES:
+        phases = np.array([1, 1j] if is_complex else [1])
+        for i in range(problem.n):
+            unit = columns.unit(i, problem.dtype)
+            gradients = [estimate.adjoint(phase * unit, _IN_ROW) for phase in phases]
+            changes = [errors.steepest(gradient) for gradient in gradients]
+            gram = np.array([[gradient.inner(change, problem) for change in changes] for gradient in gradients])
+            variance[unit != 0], pseudovariance[unit != 0] = max(np.trace(gram), 0.0), phases @ gram @ phases
+    else:
+        rng = problem.options.streams("samples")
+        for _ in range(samples):
+            dx = estimate.derivative(errors.random(estimate, rng), IN_SAMPLE)
+            variance += np.abs(dx) ** 2 / samples
+            pseudovariance += dx**2 / samples
+        if is_complex:  # scatter alone gives the squared modulus the mean 2 variance² / samples
+            pseudovariance = np.sqrt(np.maximum(np.abs(pseudovariance) ** 2 - 2 * variance**2 / samples, 0))
+    return np.sqrt((variance + np.abs(pseudovariance)) / 2), np.sqrt(variance)

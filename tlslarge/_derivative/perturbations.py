@@ -1,0 +1,61 @@
+"""What may move in the data:    dC = E(e),    linear in independent errors e of size 1.
+
+A condition number is then ‖J E‖, and a standard deviation the norm of one of its rows.
+"""
+
+import numpy as np
+
+from .._errors import InputError
+from .._estimators.estimate import Estimate
+from .._problem.change import Change, Outer
+from .._problem.problem import Problem
+from .._random import gaussian
+from .._types import Array
+
+
+class Unstructured:
+    """Errors in every entry, of the size `levels` in each column."""
+
+    def __init__(self, problem: Problem, levels: Array) -> None:
+        self._problem, self._levels = problem, levels
+
+    def steepest(self, gradient: Outer) -> Change:
+        """E Eᴴ gradient: the allowed change that does the most along it."""
+        return Outer(gradient.left, gradient.right * self._levels**2).as_change(self._problem)
+
+    def random(self, estimate: Estimate, rng: np.random.Generator) -> Change:
+        """A change on which J acts as on a standard normal one, which it sees only along r and Dz."""
+        problem, along = self._problem, self._levels * estimate.z
+        along /= problem.extended.safe_norm(along) or 1.0
+        across = problem.extended.gaussian(rng, problem.dtype)
+        across -= along * problem.extended.dot(along, across)
+        left = np.array([problem.rows.gaussian(rng, problem.dtype), estimate.residual / (estimate.residual_norm or 1)])
+        return Outer(left, np.array([along, across]) * self._levels).as_change(problem)
+
+
+class Structured(Unstructured):
+    """Errors in b and in the numbers θ that define A. With `whitened`, their size is that of the change in A."""
+
+    def __init__(self, problem: Problem, levels: Array, whitened: bool = True) -> None:
+        super().__init__(problem, levels)
+        if (structure := problem.A._structure()) is None:
+            raise InputError(
+                "structured=True needs the numbers that define A, and an opaque operator does not show them. Pass A "
+                "as a sparse matrix or as a Toeplitz, Hankel or Convolution operator."
+            )
+        self._structure, self._whitened, self._of_theta = structure, whitened, structure.levels(levels[:-1])
+
+    def steepest(self, gradient: Outer) -> Change:
+        theta = sum(self._structure.gradient(u, v[:-1]) for u, v in zip(*gradient, strict=True))
+        dA = self._structure.operator(self._errors(self._errors(np.asarray(theta))))
+        return Change(dA, self._levels[-1] ** 2 * gradient.last_column())
+
+    def random(self, estimate: Estimate, rng: np.random.Generator) -> Change:
+        problem = self._problem
+        own = np.random.default_rng([*rng.integers(2**32, size=4), problem.comm.rank])
+        dA = self._structure.operator(self._errors(gaussian(own, self._structure.size, problem.dtype)))
+        return Change(dA, self._levels[-1] * problem.rows.gaussian(rng, problem.dtype))
+
+    def _errors(self, e: Array) -> Array:
+        """From numbers of size 1 to errors in θ. It is its own adjoint."""
+        return self._of_theta * (self._structure.whiten(e) if self._whitened else e)

@@ -1,0 +1,142 @@
+"""∫ f(λ) dμ ≈ e₁ᵀ f(T) e₁: the Gauss and Radau rules that a recurrence gives for the measure of its first vector.
+
+They are stated in the nodes λ = (singular value)² - σ², whatever operator the recurrence runs on.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Generic, TypeVar
+
+import numpy as np
+from scipy.linalg.lapack import dptsv
+
+from .._kernels import bidiagonal
+from .._krylov.golub_kahan import GolubKahan
+from .._krylov.lanczos import Lanczos, extreme_pairs, pivots_of
+from .._krylov.recurrence import Recurrence
+from .._types import Array
+from .secular import NO_INTEGRALS, Measure, boundary
+
+R = TypeVar("R", bound=Recurrence)
+
+
+class Quadrature(ABC, Generic[R]):
+    recurrence: R
+
+    @abstractmethod
+    def christoffel_sum(self) -> Callable[[float], float]:
+        """y ↦ Σ pⱼ(y)² over the orthonormal polynomials so far; 0 unless y lies below every Ritz node."""
+
+    @abstractmethod
+    def gauss(self) -> Measure:
+        """The Gauss rule for the spectral measure of the first vector."""
+
+    @abstractmethod
+    def radau(self, node: float) -> Measure | None:
+        """The Radau rule for it, with a fixed node. None if the recurrence has seen a node below that."""
+
+    @abstractmethod
+    def two_lowest(self) -> tuple[Array, Array]:
+        """Up to two lowest Ritz nodes, and the size of the first vector's component along each."""
+
+    @abstractmethod
+    def ritz_vector(self) -> Array:
+        """A vector whose Rayleigh quotient is at most the lowest Ritz node, not normalized."""
+
+    def beside_x(self, quotient: float) -> float:
+        """For a probe: the larger node of A in the plane of x and the lowest Ritz vector, given that of x."""
+        return math.inf
+
+    def lowest_node(self, ceiling: float, tolerance: float) -> float:
+        """The lowest Ritz node, or `ceiling` if that is less; 0 if it is not positive."""
+        christoffel_sum = self.christoffel_sum()
+        return boundary(lambda y: christoffel_sum(y) > 0, ceiling, tolerance)
+
+
+class BidiagonalQuadrature(Quadrature[GolubKahan]):
+    """From Golub-Kahan: λ = θ² - σ² for the singular values θ of B.
+
+    Its probe bounds the nodes of A on the complement of x, which are those of the measure's operator less its
+    first row and column. So the Radau rule fixes a node of that trailing block.
+    """
+
+    def __init__(self, recurrence: GolubKahan, sigma: float) -> None:
+        self.recurrence, self._shift = recurrence, sigma**2
+
+    def christoffel_sum(self) -> Callable[[float], float]:
+        q, e = self.recurrence.squares()
+        return lambda y: bidiagonal.christoffel_sum(q, e, self._shift + y)
+
+    def gauss(self) -> Measure:
+        return self._measure(*self.recurrence.squares())
+
+    def radau(self, node: float) -> Measure | None:
+        q, e = self.recurrence.squares()
+        closing = bidiagonal.closing_entry(q, e, self._shift + node)
+        return None if math.isnan(closing) else self._measure(np.append(q, closing), e)
+
+    def two_lowest(self) -> tuple[Array, Array]:
+        q, e = self.recurrence.squares()
+        pairs = extreme_pairs(q + np.append(0, e[:-1]), np.sqrt(q * e)[:-1], 2)
+        values, vectors = self.recurrence.layout.comm.broadcast(pairs)
+        return values - self._shift, np.abs(vectors[:, 0])
+
+    def ritz_vector(self) -> Array:
+        return self.recurrence.combination(self.recurrence.lowest()[1])
+
+    def beside_x(self, quotient: float) -> float:
+        recurrence = self.recurrence
+        value, z = recurrence.lowest()
+        image = recurrence.diagonal * z + np.append(
+            recurrence.couplings[:-1] * z[1:], 0
+        )  # of the Ritz vector, among the uⱼ
+        node, coupling = value**2 - self._shift, abs((image * recurrence.leaks).sum())
+        return (node + quotient) / 2 + math.hypot((node - quotient) / 2, coupling)
+
+    def _measure(self, q: Array, e: Array) -> Measure:
+        return lambda y, z: bidiagonal.integrals(q, e, self._shift + y, self._shift + z)
+
+
+class InverseQuadrature(Quadrature[Lanczos]):
+    """From Lanczos on an inverse shifted to σ² - offset: λ = 1/ν - offset for the eigenvalues ν of T."""
+
+    def __init__(self, recurrence: Lanczos, offset: float) -> None:
+        self.recurrence, self._offset = recurrence, offset
+
+    def christoffel_sum(self) -> Callable[[float], float]:
+        return lambda y: self.recurrence.christoffel_sum(1 / (y + self._offset))
+
+    def gauss(self) -> Measure:
+        return self._measure(np.array(self.recurrence.diagonal), np.array(self.recurrence.couplings[:-1]))
+
+    def radau(self, node: float) -> Measure | None:
+        a, b = np.array(self.recurrence.diagonal), np.array(self.recurrence.couplings)
+        top = 1 / (node + self._offset)
+        pivots = pivots_of(top - a, b[:-1])
+        return None if pivots is None else self._measure(np.append(a, top - b[-1] ** 2 / pivots[-1]), b)
+
+    def two_lowest(self) -> tuple[Array, Array]:
+        values, vectors = self.recurrence.largest(2)
+        return 1 / values[values > 0] - self._offset, np.abs(vectors[values > 0, 0])
+
+    def ritz_vector(self) -> Array:
+        # One more solve makes the Rayleigh quotient of the matrix itself as low as the Ritz node.
+        return self.recurrence.apply(self.recurrence.combination(self.recurrence.largest()[1][0]))
+
+    def _measure(self, a: Array, b: Array) -> Measure:
+        a, b = np.append(a, 0), np.append(b, 0)  # a node at infinity, so that LAPACK never sees order 1
+        column = np.zeros(a.size)
+        column[:2] = a[0], b[0]
+
+        def resolvent(y: float) -> Array | None:
+            """The first column of 1/(λ - y) = (I - (y + offset) T)⁻¹ T."""
+            *_, solution, failed = dptsv(1 - (y + self._offset) * a, -(y + self._offset) * b, column)
+            return None if failed else solution
+
+        def integrals(y: float, z: float) -> tuple[float, float]:
+            first = resolvent(y)
+            second = first if z == y else resolvent(z)
+            return NO_INTEGRALS if first is None or second is None else (float(first[0]), float((first * second).sum()))
+
+        return integrals

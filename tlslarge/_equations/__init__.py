@@ -1,0 +1,1 @@
+"""Linear systems with AᴴA - τI and with CᴴC - τI, by preconditioned conjugate gradients."""

@@ -1,0 +1,1 @@
+"""C = [A b], checked, scaled and counted."""

@@ -1,1 +1,0 @@
-"""The checked problem (A, b). All access to its m rows goes through here."""
