@@ -1,4 +1,4 @@
-"""Reading time at two sizes. `ratio` in each result's extra_info is about 10 where reading is linear."""
+"""Reading time: against the libraries on clean files, and at two sizes, whose ratio is 10 where it is linear."""
 
 import gzip
 import io
@@ -11,6 +11,8 @@ import scipy.sparse as sp
 
 from tests.files.samples import matlab, saved, workbook
 from tlslarge._files import load
+
+from .measure import QUICK, hold, once, timed
 
 
 def market(M):
@@ -39,6 +41,7 @@ FORMATS = {
 @pytest.mark.parametrize("name", FORMATS)
 def test_ten_times_the_rows(benchmark, tmp_path, name):
     write, rows = FORMATS[name]
+    rows //= 10 if QUICK else 1
 
     def files(m):
         M = np.random.default_rng(0).standard_normal((m, 10))
@@ -54,3 +57,20 @@ def test_ten_times_the_rows(benchmark, tmp_path, name):
         seconds = benchmark.stats["min"]
         benchmark.extra_info.update(ratio=seconds / tenth, numbers_per_second=10 * rows / seconds)
         print(f"{name}: ratio {seconds / tenth:.1f}, {1e-5 * rows / seconds:.2g} million numbers a second")
+
+
+LIBRARIES = {
+    "mtx": ("scipy.io.mmread", lambda path: sp.csr_array(scipy.io.mmread(path))),
+    "csv": ("numpy.loadtxt", lambda path: np.loadtxt(path, delimiter=",")),
+}
+
+
+@pytest.mark.parametrize("name", LIBRARIES)
+def test_a_clean_file_against_the_library(benchmark, tmp_path, name):
+    library, read = LIBRARIES[name]
+    M = np.random.default_rng(0).standard_normal((10_000 if QUICK else 200_000, 10))
+    (path := tmp_path / f"A.{name}").write_bytes(FORMATS[name][0](M))
+    np.save(rhs := tmp_path / "b.npy", M[:, 0])
+    assert abs(once(benchmark, load, path, rhs)[0] - read(path)).max() == 0
+    ours, theirs = np.min([(timed(load, path, rhs)[0], timed(read, path)[0]) for _ in range(1 if QUICK else 7)], axis=0)
+    hold(benchmark, f"time to read {M.size:,} numbers from .{name}", library, ours / theirs, most=1.5)

@@ -57,6 +57,11 @@ def test_what_scipy_writes_is_read_back(file, tmp_path, dtype, sizes):
         assert np.array_equal(load(tmp_path / "A.hb", rhs)[0].toarray().astype(dtype), M)
 
 
+def test_a_line_that_lost_a_digit_is_refused(file):
+    with pytest.raises(InputError, match="line 9"):
+        load(file(boeing("RRA", -abs(A), B).replace("-1.500", "-1.00")))
+
+
 def test_a_sparse_right_hand_side_is_read(file):
     lines = boeing("RRA", A, B).splitlines()
     lines[4], lines[-2:] = f"{'M':14}{1:14}{2:14}", [" 1 3", "25", f"{7:23.1E}{8:23.1E}\n"]

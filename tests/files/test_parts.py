@@ -52,17 +52,17 @@ def test_each_rank_gets_its_rows_of_one_file(file, data):
     assert_shares([file(data)], A, B)
 
 
-@pytest.mark.parametrize("write", IN_PIECES.values(), ids=IN_PIECES)
-def test_a_rank_never_holds_all_of_a(file, write, monkeypatch):
+@pytest.mark.parametrize("name", IN_PIECES)
+def test_a_rank_never_holds_all_of_a(file, name, monkeypatch):
     for module in (market, npy):  # small blocks let a small matrix span many
         monkeypatch.setattr(module, "BLOCK", 4096)
-    M = symmetric(400)
-    files = file(write(M)), file(saved(np.save, M[0]), "b")
+    M = symmetric(n := 600 if name.endswith(".gz") else 400)  # gzip's own buffers take up to 0.9 MB
+    files = file(IN_PIECES[name](M)), file(saved(np.save, M[0]), "b")
     tracemalloc.start()
     try:
         got = read_problem(*files, part=(20, 40))
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
-    assert np.array_equal(dense(got.A), M[200:210])
+    assert np.array_equal(dense(got.A), M[n // 2 : n // 2 + n // 40])
     assert peak < M.nbytes / 2

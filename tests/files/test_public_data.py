@@ -20,7 +20,7 @@ def matrix_of(file):
 
 
 def test_each_file_alone_is_a_problem_or_says_why_not(shared):
-    paths = sorted(shared.glob("data/*/*"))
+    paths = sorted(path for folder in ("hb", "mat", "mtx") for path in shared.glob(f"data/{folder}/*"))
     assert {path.name for path in paths} > WITH_RHS | set(REFUSED)
     for path in paths:
         if path.name in WITH_RHS:

@@ -9,7 +9,7 @@ import numpy as np
 from .._errors import InputError
 from .._types import Array
 from .contents import Contents, Request, damaged
-from .entries import as_complex, as_indices, assemble, check_pointers, expand, mirrored, require_sparse
+from .entries import Entries, as_complex, as_indices, assemble, check_pointers, mirrored, require_sparse
 from .limits import require_memory
 from .streams import as_text, read_line
 
@@ -54,15 +54,15 @@ class Format:
     def numbers(self, line: str, count: int) -> list[float] | None:
         """The first `count` numbers of a line, or None if it does not have them."""
         line = line.upper().replace("D", "E").replace("E ", "E+")
-        length, ended = len(line.rstrip("\n")), line.endswith("\n")
-        # Some writers keep fields apart but do not keep to the width that they state. SciPy's are one narrower,
-        # and touch where a negative number has an exponent of three digits.
-        width = self.width - (ended and length == count * (self.width - 1) and self._is_narrow(line))
-        end = count * width
-        if len(fields := line.split()) != count or not (length >= end or ended):
-            if not (length >= end or (ended and "." in line[end - width :])):  # 0.0 may have lost its padding
+        end = count * self.width
+        whole, ended = len(line.rstrip("\n")) >= end, line.endswith("\n")
+        # Some writers do not keep to the stated widths. SciPy's are one narrower, and touch at E+120-1.
+        if len(fields := line.split()) != count and len(line) == end - count + 1:
+            fields = re.sub(r"(E[-+]\d+)-", r"\1 -", line).split()
+        if len(fields) != count or not (whole or ended):
+            if not (whole or (ended and "." in line[end - self.width :])):  # 0.0 may have lost its padding
                 return None
-            fields = [line[k : k + width].strip() for k in range(0, end, width)]
+            fields = [line[k : k + self.width].strip() for k in range(0, end, self.width)]
         numbers = []
         for field in fields:
             if (match := REAL.fullmatch(field)) is None:
@@ -72,11 +72,6 @@ class Format:
             power = (int(exponent) if exponent else -self.scale) - (0 if "." in digits else self.decimals)
             numbers.append(float(f"{digits}e{power}"))
         return numbers
-
-    def _is_narrow(self, line: str) -> bool:
-        """Whether an exponent ends at each multiple of one less than the stated width."""
-        ends = [match.end() for match in re.finditer(r"E[-+]\d+", line)]
-        return self.width > 1 and ends == list(range(self.width - 1, len(line), self.width - 1))
 
 
 class _Cards:
@@ -114,13 +109,15 @@ class _Cards:
             return as_complex(*self.section(2 * count, form).reshape(-1, 2).T)
         return self.section(count, form)
 
-    def pattern(self, m: int, n: int, count: int, formats: list[Format]) -> tuple[Array, Array]:
-        """The rows and columns of `count` entries."""
+    def entries(self, m: int, n: int, count: int, formats: list[Format], form: Format, field: str) -> Entries:
+        """`count` entries, whose pointers and indices have the first two `formats`."""
         require_sparse((m, n), 2 * count)
         pointers = as_indices(self.section(n + 1, formats[0]), count + 1, "pointer", 1)
         if check_pointers(pointers, n, count)[-1] != count:
             raise damaged(f"its columns hold {pointers[-1]} entries, and its header states {count}")
-        return as_indices(self.section(count, formats[1]), m, "row index", 1), expand(pointers)
+        i = as_indices(self.section(count, formats[1]), m, "row index", 1)
+        values = np.ones(count) if field == "P" else self.values(count, form, field)
+        return i, np.repeat(np.arange(n), np.diff(pointers)), values
 
 
 def read(stream: IO[bytes], request: Request) -> Contents:
@@ -140,23 +137,19 @@ def read(stream: IO[bytes], request: Request) -> Contents:
             line = cards.line().upper()
             storage, (sides, rhs_count, *_) = line[0], cards.integers(line[3:], 1)
 
-        i, j = cards.pattern(m, n, count, formats)
-        values = np.ones(count) if field == "P" else cards.values(count, formats[2], field)
+        entries = cards.entries(m, n, count, formats, formats[:3][-1], field)
         rhs = None
         if has_rhs and sides and request.wanted != "A":
             if storage == "F":
                 rhs = cards.values(m * sides, formats[-1], field).reshape(sides, m).T
             elif storage == "M":
-                entries = (
-                    *cards.pattern(m, sides, rhs_count, formats),
-                    cards.values(rhs_count, formats[-1], field),
-                )
-                rhs = assemble([entries], sides, slice(0, m))
+                stored = cards.entries(m, sides, rhs_count, formats, formats[-1], field.replace("P", "R"))
+                rhs = assemble([stored], sides, slice(0, m))
             else:
                 raise damaged(f"its right-hand side is of type {storage!r}, not F or M")
     if request.wanted == "b" and rhs is not None:
         return Contents(rhs, rhs.shape)
-    return Contents(assemble(mirrored([(i, j, values)], symmetry), n, request.rows(m)), (m, n), rhs)
+    return Contents(assemble(mirrored([entries], symmetry), n, request.rows(m)), (m, n), rhs)
 
 
 def _type(code: str, m: int, n: int) -> tuple[str, str]:

@@ -49,6 +49,19 @@ def as_indices(values: Array, size: int, what: str, base: int = 0) -> Array:
     return values.astype(np.int32 if size < 2**31 - 1 else np.int64) - base
 
 
+def as_values(numbers: Array) -> Array:
+    """A value from each row: of two parts, of one, or of none for a pattern."""
+    if numbers.shape[1] == 2:
+        return as_complex(*numbers.T)
+    return numbers[:, 0] if numbers.shape[1] else np.ones(len(numbers))
+
+
+def from_triplets(table: Array, m: int, n: int) -> Entries:
+    """From rows of two indices, which count from 1, and a value."""
+    i, j = as_indices(table[:, 0], m, "row index", 1), as_indices(table[:, 1], n, "column index", 1)
+    return i, j, as_values(table[:, 2:])
+
+
 def check_pointers(pointers: Array, size: int, stored: int) -> Array:
     """The starts of `size` compressed rows or columns, which share at most `stored` entries."""
     pointers = as_indices(pointers, stored + 1, "pointer")
@@ -57,16 +70,11 @@ def check_pointers(pointers: Array, size: int, stored: int) -> Array:
     return pointers
 
 
-def expand(pointers: Array) -> Array:
-    """The row or column of each entry, from checked pointers."""
-    return np.repeat(np.arange(len(pointers) - 1, dtype=np.int64), np.diff(pointers))
-
-
-def require_sparse(shape: tuple[int, int], entries: float) -> None:
+def require_sparse(shape: tuple[int, ...], entries: float) -> None:
     """Refuse a sparse matrix that does not fit in memory together with b and x."""
+    if len(shape) != 2 or min(shape) < 0:
+        raise damaged(f"its sparse array has shape {shape}, and is not a matrix")
     m, n = shape
-    if min(m, n) < 0:
-        raise damaged(f"its shape is {m} x {n}")
     require_memory(16 * (m + n) + BYTES_PER_ENTRY * entries, f"a {m} x {n} matrix of {entries:.0f} entries")
 
 
@@ -92,8 +100,10 @@ def mirrored(blocks: Iterable[Entries], symmetry: str) -> Iterator[Entries]:
 def within(blocks: Iterable[Entries], rows: slice) -> Iterator[Entries]:
     """The entries in `rows`, counted from the first of these."""
     for i, j, values in blocks:
-        keep = (i >= rows.start) & (i < rows.stop)
-        yield i[keep] - rows.start, j[keep], values[keep]
+        if rows.start > 0 or i.max(initial=0) >= rows.stop:
+            keep = (i >= rows.start) & (i < rows.stop)
+            i, j, values = i[keep] - rows.start, j[keep], values[keep]
+        yield i, j, values
 
 
 def assemble(blocks: Iterable[Entries], n: int, rows: slice) -> Any:
@@ -101,14 +111,16 @@ def assemble(blocks: Iterable[Entries], n: int, rows: slice) -> Any:
     shape = (rows.stop - rows.start, n)
     if not (kept := list(within(blocks, rows))):
         return sp.csr_array(shape)
-    i, j, values = map(np.concatenate, zip(*kept, strict=True))
+    i, j, values = kept[0] if len(kept) == 1 else map(np.concatenate, zip(*kept, strict=True))
     del kept
     return sp.csr_array((as_floats(values), (i, j)), shape=shape)
 
 
-def from_columns(shape: tuple[int, int], pointers: Array, rows: Array, values: Array) -> Any:
-    """A CSR array from MATLAB's compressed columns, which may end in unused room."""
+def from_columns(shape: tuple[int, ...], pointers: Array, rows: Array, values: Array) -> Any:
+    """A CSR array from compressed columns, which may end in unused room. Repeated entries are summed."""
     require_sparse(shape, len(rows))
     pointers = check_pointers(pointers, shape[1], min(len(rows), len(values)))
     i = as_indices(rows[: pointers[-1]], shape[0], "row index")
-    return sp.csc_array((as_floats(values[: len(i)]), i, pointers), shape=shape).tocsr()
+    matrix = sp.csc_array((as_floats(values[: len(i)]), i, pointers), shape=shape).tocsr()
+    matrix.sum_duplicates()
+    return matrix

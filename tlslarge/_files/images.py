@@ -31,7 +31,7 @@ def read_image(path: PathLike, dimensions: int | None = None) -> Picture:
         if start.startswith(b"\x93NUMPY"):
             header = npy.read_header(stream)
             require_room(header.shape)
-            pixels = npy.read_rows(stream, header, slice(0, (*header.shape, 1)[0]), "biuf")
+            pixels = npy.read_rows(stream, header, None, "biuf")
             layered = pixels.ndim - 1 == dimensions
             pixels = pixels.astype(np.uint8) * 255 if pixels.dtype == bool else pixels
             pixels = pixels.astype(pixels.dtype.newbyteorder("="), copy=False)

@@ -6,9 +6,8 @@ from typing import IO
 
 import numpy as np
 
-from .._types import Array
 from .contents import Contents, Request, Variable, choose, cut, damaged
-from .entries import as_complex, as_floats, as_indices, assemble, require_sparse
+from .entries import as_complex, as_floats, as_indices, assemble, from_triplets, require_sparse
 from .limits import require_memory
 from .streams import size_of
 
@@ -53,18 +52,11 @@ def _variable(stream: IO[bytes], start: int, found: Header, request: Request) ->
     require_memory(24 * parts * n * m, f"a {m} x {n} matrix")
     stream.seek(start)
     values = np.frombuffer(bytearray(stream.read(parts * n * m * dtype.itemsize)), dtype).reshape(parts, n, m)
-    if kind == SPARSE:
-        return _sparse(as_floats(values[0]), request)
-    return cut((as_complex(*values) if parts == 2 else values[0]).T, request)
-
-
-def _sparse(table: Array, request: Request) -> Contents:
-    """From lists of rows, columns and values, whose last entry is the shape."""
+    if kind == FULL:
+        return cut((as_complex(*values) if parts == 2 else values[0]).T, request)
+    table = as_floats(values[0])  # lists of rows, columns and values, whose last entry is the shape
     if len(table) not in (3, 4) or table.size == 0:
         raise damaged("a sparse matrix lacks its indices or values")
     m, n = as_indices(table[:2, -1], 2**53, "size").tolist()
     require_sparse((m, n), table.shape[1])
-    i, j, *parts = table[:, :-1]
-    values = as_complex(*parts) if len(parts) == 2 else parts[0]
-    entries = as_indices(i, m, "row index", 1), as_indices(j, n, "column index", 1), values
-    return Contents(assemble([entries], n, request.rows(m)), (m, n))
+    return Contents(assemble([from_triplets(table.T[:-1], m, n)], n, request.rows(m)), (m, n))

@@ -3,6 +3,7 @@
 A damaged file can crash or hang the HDF5 library, so it is read in a child process.
 """
 
+import math
 import os
 import pickle
 import subprocess
@@ -15,7 +16,7 @@ import numpy as np
 
 from .._errors import InputError
 from .._types import Array
-from .contents import Contents, Request, Variable, choose, cut, damaged, library_errors
+from .contents import Contents, Request, choose, cut, damaged, library_errors
 from .entries import as_complex, from_columns
 from .limits import require_memory
 
@@ -66,10 +67,8 @@ def read_here(path: Path, request: Request) -> Contents:
         group = _members(file)
         if "A" not in group and isinstance(group.get("Problem"), h5py.Group):
             group = _members(group["Problem"])
-        variables: dict[str, Variable] = {
-            name: partial(_variable, node) for name, node in group.items() if _class(node) in NUMERIC
-        }
-        return choose(variables, request)
+        classes = {name: np.array(node.attrs.get("MATLAB_class", ""), str).item() for name, node in group.items()}
+        return choose({name: partial(_variable, group[name]) for name in group if classes[name] in NUMERIC}, request)
 
 
 def _members(group: Any) -> dict[str, Any]:
@@ -79,18 +78,12 @@ def _members(group: Any) -> dict[str, Any]:
     return {name: group[name] for name in group if isinstance(group.get(name, getlink=True), h5py.HardLink)}
 
 
-def _class(node: Any) -> str:
-    name = node.attrs.get("MATLAB_class", "")
-    return name.decode() if isinstance(name, bytes) else str(name)
-
-
 def _variable(node: Any, request: Request) -> Contents:
     if "MATLAB_sparse" in node.attrs:
         parts = {name: _values(part) for name, part in _members(node).items()}
         shape = int(node.attrs["MATLAB_sparse"]), len(parts["jc"]) - 1
         nothing = np.zeros(0)  # a matrix of zeros has neither indices nor values
-        matrix = from_columns(shape, parts["jc"], parts.get("ir", nothing), parts.get("data", nothing))
-        return cut(matrix, request)
+        return cut(from_columns(shape, parts["jc"], parts.get("ir", nothing), parts.get("data", nothing)), request)
     if node.attrs.get("MATLAB_empty"):  # then its values are its shape
         return Contents(np.zeros((0, 0)), (0, 0))
     shape = node.shape[::-1]  # HDF5 has MATLAB's axes in reverse
@@ -101,8 +94,7 @@ def _values(dataset: Any, last: slice = slice(None)) -> Array:
     """Read a dataset, or a range of its last axis."""
     if dataset.external or dataset.is_virtual:
         raise InputError("its values are kept in other files. Save it again from MATLAB.")
-    length = dataset.shape[-1]
-    count = dataset.size // max(length, 1) * len(range(length)[last])
+    count = math.prod(dataset.shape[:-1]) * len(range(dataset.shape[-1])[last])
     # Once here and twice in the parent, which unpickles it.
     require_memory(3 * max(dataset.dtype.itemsize, 8) * count, f"an array of shape {dataset.shape[::-1]}")
     values = dataset[..., last]

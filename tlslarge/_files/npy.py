@@ -4,8 +4,7 @@ import math
 import os
 import warnings
 import zipfile
-from dataclasses import dataclass
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 
@@ -16,8 +15,7 @@ from .limits import require_memory
 from .streams import BLOCK, is_unpacked
 
 
-@dataclass(frozen=True)
-class Header:
+class Header(NamedTuple):
     shape: tuple[int, ...]
     fortran: bool
     dtype: np.dtype[Any]
@@ -26,8 +24,7 @@ class Header:
 def read(stream: IO[bytes], request: Request) -> Contents:
     """Read the requested rows of an array."""
     header = read_header(stream)
-    rows = request.rows(header.shape[0] if header.shape else 1)
-    return Contents(read_rows(stream, header, rows), header.shape)
+    return Contents(read_rows(stream, header, request.rows((*header.shape, 1)[0])), header.shape)
 
 
 def read_header(stream: IO[bytes]) -> Header:
@@ -42,8 +39,9 @@ def read_header(stream: IO[bytes]) -> Header:
     return header
 
 
-def read_rows(stream: IO[bytes], header: Header, rows: slice, kinds: str = "biufc") -> Array:
-    """Read `rows` of the array after `header`, if its type is of one of NumPy's `kinds`."""
+@library_errors()
+def read_rows(stream: IO[bytes], header: Header, rows: slice | None, kinds: str = "biufc") -> Array:
+    """Read `rows` of the array after `header`, or all, if its type is of one of NumPy's `kinds`."""
     dtype = header.dtype
     if dtype.hasobject:
         raise InputError(
@@ -53,6 +51,7 @@ def read_rows(stream: IO[bytes], header: Header, rows: slice, kinds: str = "biuf
     if dtype.kind not in kinds or dtype.itemsize == 0:
         raise InputError(f"it holds values of type {dtype}. Save a plain array of numbers.")
     m, *rest = header.shape or (1,)
+    rows = rows or slice(0, m)
     shape = (rows.stop - rows.start, *rest)
     # Any type but the two that we compute in is held twice while it is converted.
     per_element = dtype.itemsize + 8 * (dtype not in (np.float64, np.complex128))
@@ -63,32 +62,23 @@ def read_rows(stream: IO[bytes], header: Header, rows: slice, kinds: str = "biuf
     data = np.empty((runs, shape[0] * row), dtype)
     for run in data:
         _skip(stream, rows.start * row * dtype.itemsize)
-        _fill(stream, run.view(np.uint8))
+        _take(stream, run.nbytes, run.view(np.uint8))
         _skip(stream, (m - rows.stop) * row * dtype.itemsize)
-    with library_errors():  # reading up to the end is what tests an archive's checksum
-        if stream.read(1):
-            raise InputError("more data follows its array. Save several arrays with numpy.savez.")
+    if stream.read(1):  # reading up to the end is what tests an archive's checksum
+        raise InputError("more data follows its array. Save several arrays with numpy.savez.")
     return data.ravel().reshape(shape if header.shape else (), order="F" if header.fortran else "C")
-
-
-def _fill(stream: IO[bytes], buffer: Array) -> None:
-    for start in range(0, len(buffer), BLOCK):
-        piece = buffer[start : start + BLOCK]
-        piece[:] = np.frombuffer(_take(stream, len(piece)), np.uint8)
 
 
 def _skip(stream: IO[bytes], count: int) -> None:
     if count and not (isinstance(stream, zipfile.ZipExtFile) or is_unpacked(stream)):
-        with library_errors():
-            stream.seek(count - 1, os.SEEK_CUR)
+        stream.seek(count - 1, os.SEEK_CUR)
         count = 1  # seeking past the end is no error, but reading there is
-    for done in range(0, count, BLOCK):
-        _take(stream, min(BLOCK, count - done))
+    _take(stream, count)
 
 
-def _take(stream: IO[bytes], count: int) -> bytes:
-    with library_errors():
-        data = stream.read(count)
-    if len(data) < count:
-        raise damaged("an array has fewer elements than its header states")
-    return data
+def _take(stream: IO[bytes], count: int, into: Array | None = None) -> None:
+    for start in range(0, count, BLOCK):
+        if len(data := stream.read(size := min(BLOCK, count - start))) < size:
+            raise damaged("an array has fewer elements than its header states")
+        if into is not None:
+            into[start : start + size] = np.frombuffer(data, np.uint8)
