@@ -97,7 +97,7 @@ def test_a_thread_that_outlives_the_main_one_gets_its_product():
 
 def test_each_piece_is_done_once_and_its_error_is_raised():
     done = []
-    assert runtime.spread(lambda piece: done.append(piece) or piece**2, 5) == [0, 1, 4, 9, 16]
+    assert runtime.on_threads(lambda piece: done.append(piece) or piece**2, 5) == [0, 1, 4, 9, 16]
     assert sorted(done) == [0, 1, 2, 3, 4]
     with pytest.raises(ZeroDivisionError):
-        runtime.spread(lambda piece: 1 / (piece - 3), 5)
+        runtime.on_threads(lambda piece: 1 / (piece - 3), 5)
