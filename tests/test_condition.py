@@ -13,26 +13,27 @@ import tlslarge
 from tlslarge import gallery
 
 from . import problems
+from .conftest import grid
 from .oracle import assert_bounds_hold, check, opaque, precise_truth, truth
 
 needs_primme = pytest.mark.skipif(importlib.util.find_spec("primme") is None, reason="needs the extra `primme`")
 METHODS = ["auto", "lanczos", "shift-invert", "dense", pytest.param("primme", marks=needs_primme)]
 
 
-@pytest.mark.parametrize("seed", range(300))
+@pytest.mark.parametrize("seed", range(grid(100, 300)))
 def test_lanczos_keeps_its_promises_on_opaque_operators(seed):
     A, b = problems.mixed(seed)
     check(opaque(A), b, truth(A, b), method="lanczos", rng=seed)
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(grid(20, 40)))
 def test_lanczos_keeps_them_without_an_orthogonal_basis(seed):
     A, b = problems.mixed(seed, max_cond=1e2, sizes=[2, 30, 120])
     check(A, b, method="lanczos", max_memory=0, rng=seed)
 
 
 @needs_primme
-@pytest.mark.parametrize("seed", range(100))
+@pytest.mark.parametrize("seed", range(grid(20, 100)))
 def test_primme_keeps_them(seed):
     A, b = problems.mixed(seed, max_cond=1e4)
     result = check(opaque(A), b, truth(A, b), method="primme")
@@ -40,13 +41,13 @@ def test_primme_keeps_them(seed):
 
 
 @pytest.mark.parametrize("method", ["dense", "auto"])
-@pytest.mark.parametrize("seed", range(300, 400))
+@pytest.mark.parametrize("seed", range(300, grid(340, 400)))
 def test_dense_and_auto_keep_them(seed, method):
     check(*problems.mixed(seed), method=method)
 
 
 @pytest.mark.parametrize("method", ["lanczos", "shift-invert", "dense"])
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", range(grid(10, 30)))
 def test_the_allowance_covers_rounding_against_sixty_digits(seed, method):
     A, b = problems.mixed(seed, sizes=[2, 3, 6])
     t = precise_truth(A, b)

@@ -12,11 +12,12 @@ from tlslarge._operators.convert import as_operator
 from tlslarge._preconditioners.sparse import sparse_cholesky
 
 from . import problems
+from .conftest import grid
 from .oracle import check, dense, opaque, truth
 from .test_condition import needs_primme
 
 
-def grid(rng, m, n, cond, is_complex):
+def shuffled_mesh(rng, m, n, cond, is_complex):
     """Differences on a shuffled grid with uneven weights: far from banded, but with a sparse factor."""
     A = gallery.mesh(10, 0.0)[0]
     weights = np.exp(problems.draw(rng, A.shape[0], is_complex) / 4)
@@ -32,11 +33,19 @@ def hankel(*args):
     return tlslarge.Hankel(matrix[:, 0], matrix[-1])
 
 
-KINDS = [problems.banded, banded_sparse, grid, problems.scattered, problems.long_toeplitz, hankel, problems.graded]
+KINDS = [
+    problems.banded,
+    banded_sparse,
+    shuffled_mesh,
+    problems.scattered,
+    problems.long_toeplitz,
+    hankel,
+    problems.graded,
+]
 
 
 @pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(grid(8, 24)))
 def test_each_solver_keeps_the_promises(seed, kind):
     result = check(*problems.mixed(seed, max_cond=1e6, kinds=[kind]), method="shift-invert")
     assert result is None or result.stats.method == "shift-invert"
@@ -72,7 +81,7 @@ def test_a_direction_hidden_from_b_decides_kappa_or_makes_it_infinite(kind, is_c
         tlslarge.condition(A, seen + 100 / ratio * values[-1] * left[:, -1], method="shift-invert")
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", range(grid(3, 20)))
 def test_example_one_of_the_paper_is_routine(seed):
     for m in (100, 300, 500):
         A, b = gallery.kamm_nagy(m, seed)

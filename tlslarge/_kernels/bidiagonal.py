@@ -1,4 +1,4 @@
-"""ShiftedSolver factorizations of T = BᵀB, for an upper bidiagonal B, in time linear in its order.
+"""Shifted factorizations of T = BᵀB, for an upper bidiagonal B, in time linear in its order.
 
 B has the diagonal √q and the superdiagonal √e; a last entry of e couples it to the next Krylov vector.
 These are the differential qd recurrences (Fernando and Parlett, 1994). T is never formed, so its small
