@@ -20,7 +20,7 @@ SIGNATURES = {
     "condition": f"(A, b, *, {OPTIONS})",
     "solve": f"(A, b, *, noise=None, regularization=None, intercept=False, {OPTIONS})",
     "sensitivity": f"(A, b, *, noise=None, regularization=None, intercept=False, {OPTIONS})",
-    "deblur": "(image, psf, *, boundary='reflect', regularization=Tikhonov(weight='auto', L='laplacian'), "
+    "deblur": "(image, psf, *, boundary='auto', mask=None, regularization=Tikhonov(weight='auto', L='laplacian'), "
     "image_noise=None, psf_noise=0.0, channel_axis=None, method='auto', rtol=0.01, preconditioner=None, "
     "max_products=None, max_memory=None, rng=0, progress=False)",
     "load": "(path, rhs=None, *, response=None, columns=None, header=None, drop_missing=False)",
@@ -98,8 +98,8 @@ def test_the_results_have_their_members():
         "standard_errors": "()",
     }
     deblurred = tlslarge.deblur(np.arange(9.0), [1, 3, 1])
-    assert public(deblurred) == {"image", "weight", "kappa", "kappa_rel", "std", "stats", "to_dict"}
-    assert set(deblurred.to_dict()) == {"weight", "kappa", "kappa_rel", "stats"}
+    assert public(deblurred) == {"image", "weight", "boundary", "kappa", "kappa_rel", "std", "stats", "to_dict"}
+    assert set(deblurred.to_dict()) == {"weight", "boundary", "kappa", "kappa_rel", "stats"}
 
 
 def test_operators_add_little_to_scipys():

@@ -13,7 +13,7 @@ from .ranks import World, launched_world
 
 _STATUS = {InputError: 2, NongenericError: 3, ConvergenceError: 4}
 _INTERRUPTED = 130
-_INPUTS = ("problem", "rhs", "image", "psf")
+_INPUTS = ("problem", "rhs", "image", "psf", "mask")
 """The arguments that name a file to read."""
 
 

@@ -4,6 +4,7 @@ import argparse
 import csv
 from typing import Any
 
+from .._operators.axis import BOUNDARIES
 from .._options import METHODS
 from . import problems
 from .demo import demo
@@ -46,6 +47,12 @@ def parser() -> argparse.ArgumentParser:
     picture.add_argument("--psf", metavar="PSF", required=True, help="the point spread function")
     picture.add_argument("-o", dest="output", metavar="OUT", required=True, help="where to write the restored image")
     picture.add_argument("--std", metavar="FILE", help="where to write each pixel's standard deviation")
+    picture.add_argument("--boundary", metavar="B", default="auto", help="auto, unknown, " + ", ".join(BOUNDARIES))
+    picture.add_argument("--mask", metavar="FILE", help="a picture that is black at the pixels to ignore")
+    picture.add_argument("--weight", metavar="W", type=float, help="of the Laplacian penalty (chosen from the image)")
+    picture.add_argument(
+        "--psf-noise", metavar="LEVEL", type=float, default=0.0, help="of an entry of the PSF, in its file's units"
+    )
     for sub in (condition, solve, picture):
         sub.add_argument("--json", action="store_true", help="print the result as JSON")
     return top

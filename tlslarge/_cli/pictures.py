@@ -2,7 +2,7 @@
 
 import math
 import re
-import sys
+import warnings
 from argparse import Namespace
 from dataclasses import replace
 from typing import Any
@@ -10,13 +10,14 @@ from typing import Any
 import numpy as np
 
 from .. import _deblur
-from .._checks import as_numbers
-from .._errors import InputError
+from .._checks import as_nonnegative, as_numbers
+from .._errors import InputError, for_command
 from .._files.images import DEPTHS, image_format, read_image, write_image
 from .._files.picture import Picture
+from .._regularization import Tikhonov
 from .._types import Array
 from .figures import check_apart
-from .output import print_json, show_progress
+from .output import print_json, say, show_progress
 from .ranks import World
 
 # Floats count as running from 0 to 1 if noise takes them no further outside than this.
@@ -28,11 +29,14 @@ def deblur(args: Namespace, parallel: bool) -> None:
 
 
 def _run(args: Namespace) -> None:
-    _check_outputs(args, [args.image, args.psf])
+    _check_outputs(args, [path for path in (args.image, args.psf, args.mask) if path is not None])
+    penalty = Tikhonov("auto" if args.weight is None else as_nonnegative(args.weight, "--weight"), "laplacian")
+    psf_noise = as_nonnegative(args.psf_noise, "--psf-noise")
     blur = read_image(args.psf)
-    psf = _as_psf(blur, args.psf)
+    psf, total = _as_psf(blur, args.psf)
     picture = read_image(args.image, psf.ndim)
-    _check_outputs(args, [str(file) for file in picture.files + blur.files])
+    stencil = None if args.mask is None else read_image(args.mask, psf.ndim)
+    _check_outputs(args, [str(file) for read in (picture, blur, stencil) if read for file in read.files])
     colours = picture.pixels[..., :-1] if picture.alpha else picture.pixels
     if colours.ndim - picture.layered != psf.ndim or colours.size == 0:
         channels = f", with its {colours.shape[-1]} channels last," if picture.layered else ""
@@ -40,15 +44,27 @@ def _run(args: Namespace) -> None:
             f"{args.image} has the shape {picture.pixels.shape}{channels} and the PSF {psf.shape}. The picture needs "
             "pixels, and the PSF one dimension for each of its own, apart from channels."
         )
-    ours, theirs = (re.sub("[CS]", "", stack.axes) for stack in (picture, blur))
-    if sorted(ours) == sorted(theirs) and len(set(ours)) == psf.ndim:
-        psf = psf.transpose([theirs.index(axis) for axis in ours])
+    psf = _aligned(psf, blur, picture)
+    mask = stencil and _aligned(_as_mask(stencil, args.mask, picture.layered), stencil, picture)
     plain = replace(picture, pixels=colours, alpha=False, profile=None)
     dtype, gain = _depth(args.output, picture)
     if args.std is not None:
         image_format(args.std, plain)
 
-    result = _deblur.deblur(colours, psf, channel_axis=-1 if picture.layered else None, progress=show_progress())
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", UserWarning)
+        warnings.showwarning = lambda message, *_: say(for_command(message))
+        result = _deblur.deblur(
+            colours,
+            psf,
+            boundary=args.boundary,
+            mask=mask,
+            regularization=penalty,
+            psf_noise=psf_noise / total,
+            channel_axis=-1 if picture.layered else None,
+            progress=show_progress(),
+        )
+    result = replace(result, _problem=replace(result._problem, is_normalized=True))
     restored = result.image
     if picture.alpha:
         restored = np.concatenate([restored, picture.pixels[..., -1:]], axis=-1)
@@ -67,8 +83,33 @@ def _check_outputs(args: Namespace, inputs: list[str]) -> None:
         check_apart(args.std, [*inputs, args.output])
 
 
-def _as_psf(picture: Picture, path: str) -> Array:
-    """The PSF with the sum 1: its scale in a file is arbitrary, and the picture should keep its brightness."""
+def _aligned(values: Array, source: Picture, picture: Picture) -> Array:
+    """With its axes in the picture's order, where both files name the same ones. Any channels stay last."""
+    ours, theirs = (re.sub("[CS]", "", stack.axes) for stack in (picture, source))
+    if sorted(ours) != sorted(theirs) or not len(set(ours)) == len(ours) == source.pixels.ndim - source.layered:
+        return values
+    return np.moveaxis(values, [theirs.index(axis) for axis in ours], range(len(ours)))
+
+
+def _as_mask(picture: Picture, path: str, for_colour: bool) -> Array:
+    """True where it is not black. A mask in colour has a plane for each channel."""
+    values = as_numbers(picture.pixels, f"The mask {path}")
+    if picture.alpha and np.ptp(values[..., -1]):
+        raise InputError(
+            f"The mask {path} is partly transparent. Make it black at the pixels to ignore, and else white."
+        )
+    values = values[..., :-1] if picture.alpha else values
+    if not np.isin(values, (0, values.max(initial=0))).all():
+        raise InputError(f"The mask {path} has shades. Make it black at the pixels to ignore, and else white.")
+    if picture.layered and not np.ptp(values, axis=-1).any():
+        return values[..., 0] != 0
+    if picture.layered and not for_colour:
+        raise InputError(f"The mask {path} is in colour, but the picture is grey. Save it in grey.")
+    return values != 0
+
+
+def _as_psf(picture: Picture, path: str) -> tuple[Array, float]:
+    """The PSF over its sum, and that sum: its scale in a file is arbitrary, and the picture should keep its own."""
     psf = as_numbers(picture.pixels, f"The PSF {path}")
     if picture.layered:
         colours = psf[..., :-1] if picture.alpha else psf
@@ -81,7 +122,7 @@ def _as_psf(picture: Picture, path: str) -> Array:
         raise InputError(f"The PSF {path} is zero, or its sum is not positive, so it is no blur. Check the file.")
     if not math.isclose(total, 1, rel_tol=1e-3):
         _note(f"the PSF sums to {total:.6g}. It is divided by that, so that the picture keeps its brightness")
-    return psf / total
+    return psf / total, float(total)
 
 
 def _depth(path: str, picture: Picture) -> tuple[Any, float]:
@@ -124,4 +165,4 @@ def _write_std(path: str, std: Picture) -> None:
 
 
 def _note(text: str) -> None:
-    print(f"tlslarge: {text}.", file=sys.stderr)
+    say(f"{text}.")

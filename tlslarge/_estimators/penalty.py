@@ -129,7 +129,14 @@ class Penalty:
 
     def degrees_of_freedom(self, problem: Problem, solve: LinearMap) -> float:
         """m less the effective number of parameters, m - n + trace(S⁻¹R), from solves with S and random signs."""
-        rng, count = problem.options.streams("trace"), min(16, math.ceil(4000 / problem.n))
+        rng, count = problem.options.streams("trace"), min(16, math.ceil(4000 / min(problem.m, problem.n)))
+        if problem.m < problem.n:  # the terms would cancel. Take the trace of the map from b to the minimum instead
+
+            def minimum(b: Array) -> float:
+                x = solve(problem.backward(b))
+                return problem.rows.norm(problem.forward(x) - b) ** 2 + self.columns.dot(x, self(x)).real
+
+            return sum(minimum(problem.rows.random_signs(rng, problem.dtype)) for _ in range(count)) / count
         probes = (self.columns.random_signs(rng, problem.dtype) for _ in range(count))
         trace = sum(self.columns.dot(solve(probe), self(probe)).real for probe in probes) / count
         return problem.m - problem.n + min(max(trace, 0.0), problem.n)

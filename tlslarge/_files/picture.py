@@ -14,7 +14,7 @@ ORIENTATION = 274
 """The tag, in EXIF and TIFF."""
 
 # Bytes that restoring a picture takes for each of its numbers, at the least.
-_WORKING_MEMORY = 150
+_WORKING_MEMORY = 50
 
 
 @dataclass(frozen=True)

@@ -34,10 +34,13 @@ _MAX_IMBALANCE = 1e100
 class Data:
     """`problem` is the caller's, times the power of two `scale` that brings A near 1.
 
-    Under MPI, A and b are this rank's rows, and the options are rank 0's.
+    Under MPI, A and b are this rank's rows, and the options are rank 0's. `wide` allows m < n, for an estimator that
+    makes x unique.
     """
 
-    def __init__(self, A: Any, b: Any, options: Options, comm: Communicator, intercept: bool = False) -> None:
+    def __init__(
+        self, A: Any, b: Any, options: Options, comm: Communicator, intercept: bool = False, wide: bool = False
+    ) -> None:
         options = _shared(options, comm)
         check_alignment(A, b)
         names, response = comm.broadcast((column_names(A), column_names(b)))
@@ -50,7 +53,7 @@ class Data:
         if intercept:
             local = WithIntercept(local)
             self.x_shape = (local.shape[1], 1) if b.shape == (b.size, 1) else (local.shape[1],)
-        m, n = _shape(comm.gather(local.shape))
+        m, n = _shape(comm.gather(local.shape), comm.broadcast(wide))
         A = distributed(local, Layout.even(n, comm))
         b = b.astype(np.result_type(A.dtype, *comm.gather(b.dtype))).ravel()
 
@@ -135,15 +138,16 @@ def _x_shape(A: Operator, b_shape: tuple[int, ...]) -> tuple[int, ...]:
     return shapes[b_shape]
 
 
-def _shape(parts: list[tuple[int, int]]) -> tuple[int, int]:
+def _shape(parts: list[tuple[int, int]], wide: bool) -> tuple[int, int]:
     m, widths = sum(rows for rows, _ in parts), sorted({columns for _, columns in parts})
     if len(widths) > 1:
         raise InputError(f"Every rank must hold whole rows of A, but they have {widths} columns.")
-    if not 0 < widths[0] <= m:
-        raise InputError(
+    if min(m, widths[0]) == 0 or (m < widths[0] and not wide):
+        error = InputError(
             f"A is {m} x {widths[0]}. Total least squares needs a column, and at least as many rows as "
             "columns. Is A transposed?"
         )
+        raise advised(error, "If not, solve it with a regularization.") if 0 < m < widths[0] else error
     return m, widths[0]
 
 

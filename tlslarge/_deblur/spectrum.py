@@ -1,0 +1,217 @@
+"""The power spectra P of the scene and N of the errors, fitted to a picture's periodogram by Whittle's likelihood:
+
+    E |b̂(ω)|² = |H|² P + N        N = s² + e² / (D + D₀)        log P = c - p(D) log D + Σ aᵢuᵢ + Σ bᵢuᵢ⁸
+
+D is the symbol of the negative Laplacian, and uᵢ the share of axis i in it. The slope p changes at two knots. The
+terms in u are for a scene whose edges favour the axes. s is white noise, and e stands for the errors of a real
+photograph that grow with its contrast, such as those of its PSF. The penalty of least expected error is R = N / P.
+"""
+
+import itertools
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from .._errors import ConvergenceError
+from .._kernels.fourier import fast_length
+from .._types import Array
+from .grid import Grid
+
+_KNOTS, _D0 = (0.05, 0.5), 0.02
+# The range of p, from a white scene to one that the lens has already blurred, and its value in most photographs.
+_FLATTEST, _STEEPEST, _USUAL = 0.0, 3.5, 1.3
+# The prices of a change in slope and of a term in u, squared, for each pixel. No real scene follows the model, so
+# they do not fade as the picture grows.
+_BENDING, _ANISOTROPY = 1e-3, 5e-4
+# Errors that follow the scene pass for scene wherever the PSF lets it through, so the fit sees only part of them.
+# Where they outweigh the white noise they count this many times more.
+_UNSEEN_ERRORS = 3
+# s² is at least this share of the picture's variance, about the rounding of 16 bits. Noise-free data lead there.
+_QUIETEST = 1e-10
+# The share of an axis over which the window falls to zero at either end, unless the PSF is longer than that.
+_TAPER = 0.125
+# The range of weight · ‖L‖ that cross-validation searches too.
+_WEIGHTS = np.geomspace(1e-5, 1e4, 64)
+
+
+class Bins(NamedTuple):
+    """Means over frequencies that are alike in D, |H|² and direction. `share` sums to 1."""
+
+    share: Array
+    power: Array
+    gain: Array
+    D: Array
+    directions: Array
+
+
+@dataclass(frozen=True)
+class Spectra:
+    """s², e² and the coefficients of log P, for a picture of variance 1. `misfit` is -2 log likelihood a pixel."""
+
+    white: float
+    coloured: float
+    coefficients: Array
+    misfit: float
+
+    def penalty(self, frequencies: Sequence[Array]) -> Array:
+        """R. It leaves the mean alone."""
+        D, directions = _polar(frequencies)
+        return np.where(D > 0, self._errors(D) / self._scene(D, directions), 0.0)
+
+    def of_picture(self, frequencies: Sequence[Array], gain: Array) -> Array:
+        """|H|² P + N as they were fitted, without the mean."""
+        D, directions = _polar(frequencies)
+        return np.where(D > 0, gain * self._scene(D, directions) + self.white + self.coloured / (D + _D0), 0.0)
+
+    def least_error(self, bins: Bins) -> float:
+        """The mean square that R is expected to leave, away from the edges."""
+        P, N = self._scene(bins.D, bins.directions), self._errors(bins.D)
+        return float(bins.share @ (P * N / (bins.gain * P + N)))
+
+    def weight(self, bins: Bins, order: int, mean: float) -> float:
+        """Of the penalty weight² Dᵒʳᵈᵉʳ with the least expected error, for a scene with this mean."""
+        P, N = self._scene(bins.D, bins.directions), self._errors(bins.D)
+
+        def best(weights: Array) -> float:
+            R = weights[:, None] ** 2 * bins.D**order
+            errors = ((R**2 * P + bins.gain * N) / (bins.gain + R) ** 2) @ bins.share
+            return float(weights[np.argmin(errors + (order == 0) * (mean / (1 + weights**-2)) ** 2)])
+
+        roughly = best(_WEIGHTS / (4 * len(bins.directions)) ** (order / 2))
+        return best(roughly * np.geomspace(0.75, 1 / 0.75, 25))
+
+    def _errors(self, D: Array) -> Array:
+        unseen = _UNSEEN_ERRORS * (self.coloured / (self.coloured + 4 * self.white)) ** 2
+        return self.white + (1 + unseen) * self.coloured / (D + _D0)
+
+    def _scene(self, D: Array, directions: Sequence[Array] | Array) -> Array:
+        return np.exp(sum(c * term for c, term in zip(self.coefficients, _terms(D, directions), strict=True)))
+
+
+class Periodogram:
+    """Of the channels together, through a Tukey window, in units of their variance.
+
+    It is that of their gradient, over D. The picture's own long waves would leak through the window onto the short.
+    """
+
+    def __init__(self, channels: Iterable[Array], grid: Grid) -> None:
+        self.grid = grid
+        self._windows = [_tukey(n, length - n) for n, length in zip(grid.frame, grid.shape, strict=True)]
+        self.D, self._directions = D, directions = _polar(grid.frequencies)
+        power, means, variances = np.zeros(D.shape), [], []
+        for channel in channels:
+            means.append(abs(channel.mean()) ** 2)
+            variances.append(channel.var())
+            for slope in gradient(channel):
+                spectrum = self.transform(slope)
+                power += spectrum.real**2 + spectrum.imag**2
+        self.variance = float(np.mean(variances))
+        power /= np.maximum(D, 1e-16) * math.prod(window @ window for window in self._windows)
+        self._power = power / sum(variances) if self.variance else np.ones(D.shape)
+        self.mean = math.sqrt(np.mean(means) / self.variance) if self.variance else 1.0
+        largest = reduce(np.maximum, directions)
+        sector = sum(d * (share == largest) for d, share in enumerate(directions)) % len(directions)
+        ring = (3 * np.log(13 / np.maximum(D, 1e-16))).astype(np.intp)
+        self._cells = (ring * 3 + sector) * 3 + (largest > 0.85) + (largest > 0.98)
+
+    def transform(self, channel: Array) -> Array:
+        """Through the window."""
+        return self.grid.forward(reduce(np.multiply.outer, self._windows) * channel)
+
+    def bins(self, psf: Array) -> Bins:
+        """For a PSF whose moduli sum to 1."""
+        gain = np.maximum(self.grid.symbol(self._autocorrelation(psf), [p - 1 for p in psf.shape]).real, 1e-15)
+        index = (self._cells * 64 + (-1.5 * np.log(gain)).astype(np.intp)).reshape(-1)[1:]  # not the mean
+        counts = np.bincount(index)
+        used = np.flatnonzero(counts)
+        power, gain, D, *directions = (
+            np.bincount(index, values.reshape(-1)[1:])[used] / counts[used]
+            for values in (self._power, gain, self.D, *self._directions)
+        )
+        return Bins(counts[used] / index.size, power, gain, D, np.array(directions))
+
+    def _autocorrelation(self, psf: Array) -> Array:
+        """Times the window's: its transform is |H|² as the window smears it, which fills in the zeros."""
+        product = _autocorrelation(psf)
+        for d, (window, p) in enumerate(zip(self._windows, psf.shape, strict=True)):
+            lags = np.pad(_autocorrelation(window), p)[window.size : window.size + 2 * p - 1]
+            product = (product.swapaxes(d, -1) * lags / lags[p - 1]).swapaxes(d, -1)
+        return product
+
+
+def fit(bins: Bins, frame: Sequence[int], is_smoothed: bool = False) -> Spectra:
+    """With `is_smoothed`, e is noise that neighbours share, as after JPEG. Only `misfit` is then of use."""
+    pixels, slopes = math.prod(frame), slice(3, 4 + len(_KNOTS))
+    # Waves that fit less than twice into the frame are mostly the window's.
+    lowest = min((4 * np.pi / max(frame)) ** 2, 0.5)
+    share = np.where(lowest < bins.D, bins.share, 0.0)
+    terms = np.array(list(_terms(bins.D, bins.directions)))
+    colour = np.exp(-0.75 * bins.D) if is_smoothed else 1 / (bins.D + _D0)
+    size = 2 + len(terms)
+    centre, prior = np.zeros(size), np.zeros((size, size))
+    bends = np.diff(np.eye(len(_KNOTS) + 1), axis=0)
+    centre[slopes], prior[slopes, slopes] = _USUAL, (_BENDING + 2 / pixels) * bends.T @ bends
+    prior[slopes, slopes] += np.eye(len(_KNOTS) + 1) / pixels
+    prior[slopes.stop :, slopes.stop :] = (_ANISOTROPY + 2 / pixels) * np.eye(size - slopes.stop)
+
+    def misfit(t: Array) -> tuple[float, Array]:
+        white, coloured, scene = math.exp(t[0]), math.exp(t[1]) * colour, bins.gain * np.exp(t[2:] @ terms)
+        expected = scene + white + coloured
+        ratio, pull = bins.power / expected, prior @ (t - centre)
+        slope = share * (1 - ratio) / expected
+        derivative = np.concatenate([[white * slope.sum(), slope @ coloured], terms @ (slope * scene)])
+        return share @ (np.log(expected) + ratio) + (t - centre) @ pull, derivative + 2 * pull
+
+    # Start with the weakest quarter of the waves for errors, and the strongest for scene.
+    order = np.argsort(bins.gain * bins.D**-_USUAL)
+    weak = order[np.cumsum(bins.share[order]) - bins.share[order] < 0.25]
+    quietest, start = math.log(_QUIETEST), centre.copy()
+    start[:2] = math.log(np.average(bins.power[weak], weights=bins.share[weak]) / 3 + _QUIETEST)
+    start[2] = -math.log(bins.share @ (bins.gain * bins.D**-_USUAL))
+    bounds = [(quietest, 5.0), (quietest - 10, 5.0), (-30.0, 40.0), *[(_FLATTEST, _STEEPEST)] * (len(_KNOTS) + 1)]
+    bounds += [(-5.0, 5.0)] * (size - len(bounds))
+    found = scipy.optimize.minimize(misfit, start, jac=True, bounds=bounds, tol=1e-10, options={"maxcor": 30})
+    if found.status == 1:  # 2 is a line search that rounding has ended, at the minimum
+        raise ConvergenceError("The fit of the picture's spectrum did not settle. Give a weight.")
+    white, coloured = np.exp(found.x[:2])
+    return Spectra(float(white), float(coloured), found.x[2:], float(found.fun))
+
+
+def _polar(frequencies: Sequence[Array]) -> tuple[Array, list[Array]]:
+    """D and u."""
+    parts = [4 * np.sin(angles / 2) ** 2 for angles in frequencies]
+    D = reduce(np.add, parts)
+    return D, [part / np.maximum(D, 1e-300) for part in parts]
+
+
+def _terms(D: Array, directions: Sequence[Array] | Array) -> Iterable[Array]:
+    """Those of log P."""
+    logarithm, edges = np.log(np.maximum(D, 1e-16)), [-np.inf, *np.log(_KNOTS), np.inf]
+    yield np.ones(D.shape)
+    for low, high in itertools.pairwise(edges):
+        yield np.clip(0, low, high) - logarithm.clip(low, high)
+    for share in directions:
+        yield share - 1 / len(directions)
+        yield np.square(np.square(np.square(share)))
+
+
+def gradient(x: Array) -> Iterable[Array]:
+    """The differences along each axis, with zeros first."""
+    return (np.diff(x, axis=d, prepend=x.take([0], d)) for d in range(x.ndim))
+
+
+def _tukey(n: int, margin: int) -> Array:
+    depth = np.minimum(np.arange(n), np.arange(n)[::-1]) + 1
+    return np.sin(np.pi / 2 * np.minimum(depth / min(max(_TAPER * n, margin), (n + 1) / 2), 1)) ** 2
+
+
+def _autocorrelation(a: Array) -> Array:
+    """At the lags from 1 - n to n - 1 along each axis."""
+    lengths = [fast_length(2 * n - 1) for n in a.shape]
+    whole = scipy.fft.ifftn(np.abs(scipy.fft.fftn(a, lengths)) ** 2)[np.ix_(*(np.arange(1 - n, n) for n in a.shape))]
+    return whole if a.dtype.kind == "c" else whole.real
