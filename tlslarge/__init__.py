@@ -4,6 +4,7 @@ from . import bounds, dense, gallery, plot
 from ._condition import condition
 from ._deblur import deblur
 from ._errors import ConvergenceError, InputError, NongenericError, TLSError
+from ._estimators.noise import Noise
 from ._files import load
 from ._operators.convolution import Convolution
 from ._operators.hankel import Hankel
@@ -17,6 +18,7 @@ __all__ = [
     "Convolution",
     "Hankel",
     "InputError",
+    "Noise",
     "NongenericError",
     "TLSError",
     "Tikhonov",

@@ -48,3 +48,16 @@ def check_alignment(A: Any, b: Any) -> None:
         return
     if len(A) == len(b) and A.index.isin(b.index).all():
         warn("A and b have the same row labels in different orders, and are paired by position. Use b.loc[A.index].")
+
+
+def check_labels(A: Any, b: Any, levels: dict[str, Any]) -> None:
+    """Refuse levels that have the labels of the data in another order: they too are paired by position."""
+    axes = [axis for data in (A, b) if is_frame(data) for axis in data.axes]
+    for name, frame in levels.items():
+        for labels in frame.axes if is_frame(frame) else ():
+            alike = [axis for axis in axes if len(axis) == len(labels) and labels.isin(axis).all()]
+            if alike and not any(labels.equals(axis) for axis in alike):
+                raise InputError(
+                    f"Noise's {name} has the labels of the data in another order, and would be paired with them by "
+                    "position. Put it in their order with reindex()."
+                )

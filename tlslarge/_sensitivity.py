@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from ._derivative.norms import largest_singular_value, row_norms
-from ._derivative.perturbations import Structured, Unstructured
+from ._derivative.norms import EXACT_ENTRIES, covariance, largest_singular_value, row_norms
+from ._derivative.perturbations import Perturbations, Structured, Unstructured
 from ._errors import ConvergenceError, InputError, advised, with_partial
-from ._estimators.estimate import Estimate
+from ._estimators.estimate import Differentiable, Estimate
+from ._estimators.weighted.estimate import WeightedEstimate
 from ._operators.base import Operator
 from ._operators.convert import as_examined
 from ._operators.distributed import distributed
@@ -28,8 +29,8 @@ from ._types import Array
 class Sensitivity:
     """How x responds to small changes in the data, at a fixed Tikhonov weight.
 
-    The size of a change is ‖[dA db]‖_F, after each column is divided by its noise level. Under MPI, every
-    rank must make the same calls.
+    The size of a change is ‖[dA db]‖_F, after each column is divided by its noise level. With `Noise` it is the
+    2-norm of the errors, each divided by its level. Under MPI, every rank must make the same calls.
 
     Attributes
     ----------
@@ -37,10 +38,10 @@ class Sensitivity:
         The solution.
     """
 
-    def __init__(self, solution: Solution, estimate: Estimate, data: Data) -> None:
+    def __init__(self, solution: Solution, estimate: Estimate | WeightedEstimate, data: Data) -> None:
         self.x, self._solution, self._estimate, self._data = solution.x, solution, estimate, data
         self._problem, self._lock = estimate.problem, threading.RLock()
-        self._to_caller = data.scale * estimate.noise.unit
+        self._to_caller = data.scale * estimate.unit
 
     def __repr__(self) -> str:
         return f"<sensitivity of a TLS solution with {count(self.x.size, 'unknown')}>"
@@ -61,7 +62,8 @@ class Sensitivity:
             Let only b and the numbers that define A move: taps, a PSF, or a matrix's stored entries.
         """
         with self._working():
-            plan, rtol = self._estimate.solved.plan, self._problem.options.rtol
+            plan = self._estimate.solved.plan if isinstance(self._estimate, Estimate) else None
+            rtol = self._problem.options.rtol
             is_whole, structured = self._problem.comm.broadcast((select is None, structured))
             if plan is None or structured or not is_whole:
                 chosen = None if is_whole else self._selection(select)
@@ -79,7 +81,7 @@ class Sensitivity:
             dA, db = change = errors.steepest(gradient)
             if (square := gradient.inner(change, self._problem)) <= 0 or dA is None:
                 raise InputError("No allowed change moves x, so there is no worst one. Give more columns a level.")
-            factor = self._estimate.noise.unit / math.sqrt(square)
+            factor = self._estimate.unit / math.sqrt(square)
             return dA._for_caller()._scaled(factor), factor * db.reshape(self._data.b_shape)
 
     def entrywise(self, structured: bool = False) -> Array:
@@ -87,18 +89,53 @@ class Sensitivity:
         with self._working():
             return self._data.x_for_caller(row_norms(self._estimate, self._errors(structured))[0] * self._to_caller)
 
-    def standard_errors(self) -> Array:
-        """Of each entry of x, to first order, with the common factor of the noise estimated from the residual.
+    def standard_errors(self, absolute: bool = False) -> Array:
+        """Of each entry of x, to first order. With `Noise` they are those that York and ODRPACK give.
 
         They are as accurate as `entrywise`. For complex x they are the root mean square of the modulus.
+
+        Parameters
+        ----------
+        absolute
+            Take the levels at their word. Otherwise their common factor is estimated from the residual, as
+            sqrt(χ² / degrees of freedom).
         """
         with self._working():
-            if (free := self._estimate.degrees_of_freedom()) <= 0:
-                raise advised(
-                    InputError("A is square, so the residual says nothing about the noise."), "Use entrywise()."
+            factor = self._error_size(absolute)
+            return self._data.x_for_caller(factor * row_norms(self._statistical, self._errors(False))[1])
+
+    def covariance(self, select: Any = None, absolute: bool = False) -> Array:
+        """Of the flattened x, or of `select @ x`: the mean of dx dxᴴ. It takes two solves for each of its rows.
+
+        `select` is as for `kappa`, and `absolute` as for `standard_errors`, whose squares are on the diagonal.
+        """
+        with self._working():
+            problem, factor = self._problem, self._error_size(absolute)
+            chosen = None if problem.comm.broadcast(select is None) else self._selection(select)
+            rows = problem.n if chosen is None else chosen._rows.size
+            if rows > EXACT_ENTRIES and rows * rows * problem.dtype.itemsize > problem.options.max_memory:
+                raise InputError(
+                    f"A covariance of {rows:,} x {rows:,} does not fit in max_memory. Ask for a part of it with "
+                    "select, or use standard_errors()."
                 )
-            factor = self._estimate.sigma / math.sqrt(free * self._problem.dtype.itemsize / 8)
-            return self._data.x_for_caller(factor * row_norms(self._estimate, self._errors(False))[1])
+            return covariance(self._statistical, self._errors(False), chosen) * factor * factor
+
+    @property
+    def _statistical(self) -> Differentiable:
+        """The estimate whose derivative gives the error bars."""
+        return self._estimate.linearized() if isinstance(self._estimate, WeightedEstimate) else self._estimate
+
+    def _error_size(self, absolute: Any) -> float:
+        """The standard deviation of each real number in the errors that the norms take for 1."""
+        if not isinstance(absolute := self._problem.comm.broadcast(absolute), bool | np.bool_):
+            raise InputError(f"absolute must be True or False, not {absolute!r}.")
+        parts = self._problem.dtype.itemsize / 8
+        if absolute:
+            return self._to_caller / math.sqrt(parts)
+        if (free := self._estimate.degrees_of_freedom()) <= 0:
+            error = InputError("A is square, so the residual says nothing about the noise.")
+            raise advised(error, "Use entrywise(), or absolute=True.")
+        return self._estimate.sigma / math.sqrt(free * parts)
 
     @contextmanager
     def _working(self) -> Iterator[None]:
@@ -108,8 +145,15 @@ class Sensitivity:
             except ConvergenceError as error:
                 raise with_partial(error) from None
 
-    def _errors(self, structured: bool) -> Unstructured:
-        """In a dense array every entry is stored, so its structure restricts nothing."""
+    def _errors(self, structured: bool) -> Perturbations:
+        """In a dense array every entry is stored, so its structure restricts nothing. A `Noise` has said what moves."""
+        if isinstance(self._estimate, WeightedEstimate):
+            if structured and not self._estimate.errors.keeps_structure:
+                raise InputError(
+                    "structured=True is not offered with this Noise, which lets every entry of the operator err by "
+                    "itself. Leave it out, or give a Toeplitz, Hankel or Convolution one number for Noise's A."
+                )
+            return self._estimate.errors
         restricts = self._problem.comm.broadcast(structured) and not self._problem.A._is_dense
         return (Structured if restricts else Unstructured)(self._problem, self._estimate.noise.levels)
 
@@ -168,7 +212,7 @@ def sensitivity(
 
     Returns
     -------
-    An object with `x`, `change`, `kappa`, `worst_case`, `entrywise` and `standard_errors`.
+    An object with `x`, `change`, `kappa`, `worst_case`, `entrywise`, `standard_errors` and `covariance`.
 
     Examples
     --------

@@ -1,15 +1,20 @@
 """`solve`: the solution of a TLS problem, with noise levels and regularization if wanted."""
 
+import copy
 from collections.abc import Callable
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
 
 from ._errors import InputError
-from ._estimators.choose import estimate
+from ._estimators.choose import estimate, weighted_estimate
 from ._estimators.estimate import Estimate
+from ._estimators.noise import Noise
+from ._estimators.weighted.estimate import WeightedEstimate
+from ._frames import check_labels
 from ._monitor import Monitor
+from ._operators.base import Operator
 from ._operators.low_rank import LowRank
 from ._options import Options, check_options
 from ._parallel.communicator import Communicator, as_communicator
@@ -37,6 +42,8 @@ class Solution:
         What ran and what it cost.
     names, response
         The names of the entries of x, and of b, where A and b came with names.
+    chi_square, degrees_of_freedom
+        The minimum, which is the square of `sigma`, and m - n. Both are None with regularization.
     """
 
     x: Array
@@ -47,9 +54,17 @@ class Solution:
     _correction_row: Array = field(repr=False)
     names: tuple[str, ...] | None = None
     response: str | None = None
+    chi_square: float | None = None
+    degrees_of_freedom: int | None = None
+    _correction: tuple[Any, Array] | None = field(default=None, repr=False)
 
-    def correction(self) -> tuple[LowRank, Array]:
-        """The smallest (dA, db) with (A + dA) x = b + db. dA is an operator of rank one."""
+    def correction(self) -> tuple[Any, Array]:
+        """The smallest (dA, db) with (A + dA) x = b + db.
+
+        dA is an operator of rank one. With `Noise` it is of A's own kind and shape, with no column for an intercept.
+        """
+        if self._correction is not None:
+            return copy.deepcopy(self._correction)
         dA = LowRank(-self.residual.reshape(1, -1), self._correction_row[None, :-1])
         return dA, -self.residual * self._correction_row[-1].real
 
@@ -61,6 +76,11 @@ class Solution:
         vars(self).update({"_correction_row" if name == "_lean" else name: value for name, value in state.items()})
 
     def __str__(self) -> str:
+        if self._correction is not None:
+            return (
+                f"Weighted total least squares, {count(self.x.size, 'unknown')} ({self.stats})\n"
+                f"  chi-square {self.chi_square:.6g} over {count(self.degrees_of_freedom or 0, 'degree')} of freedom"
+            )
         weight = "" if self.weight is None else f", Tikhonov weight {self.weight:.5g}"
         return (
             f"Total least squares, {count(self.x.size, 'unknown')} ({self.stats})\n"
@@ -93,18 +113,18 @@ def solve(
         As for `condition`.
     noise
         n + 1 standard deviations, one for each column of [A b], in that column's units and up to a common
-        factor. 0 marks an exact column, such as an intercept.
+        factor. 0 marks an exact column, such as an intercept. Or a `Noise`, with a level for every entry.
     regularization
         A `Tikhonov`, for an ill-posed problem.
     intercept
         Append an exact column of ones to A. Its coefficient is the last of x. `noise` has no level for it, and
         a penalty leaves it alone.
     method, rtol, preconditioner, frobenius_norm, max_products, max_memory, rng, progress, comm
-        As for `condition`. A regularized problem has one method of its own.
+        As for `condition`. A regularized problem has one method of its own, and so has `Noise`.
 
     Returns
     -------
-    A record with `x`, `residual`, `sigma`, `weight`, `stats`, `correction()` and `to_dict()`.
+    A record with `x`, `residual`, `sigma`, `chi_square`, `weight`, `stats`, `correction()` and `to_dict()`.
 
     Raises
     ------
@@ -127,17 +147,30 @@ def solve(
 
 def solve_problem(
     A: Any, b: Any, noise: Any, regularization: Any, intercept: Any, options: Options, comm: Communicator
-) -> tuple[Solution, Estimate, Data]:
+) -> tuple[Solution, Estimate | WeightedEstimate, Data]:
     """The solution in the caller's units, and what lies behind it."""
     if not isinstance(intercept, bool | np.bool_):
         raise InputError(f"intercept must be True or False, not {intercept!r}.")
     with Monitor(options.progress, comm) as monitor:
         data = Data(A, b, options, comm, comm.broadcast(bool(intercept)))
+        if any(comm.gather(isinstance(noise, Noise))):
+            check_labels(A, b, vars(noise) if isinstance(noise, Noise) else {})
+            weighted = weighted_estimate(data, noise, regularization, monitor)
+            dA, db = weighted.errors.correction(weighted.at)
+            dA = dA._scaled(1 / data.scale) if isinstance(dA, Operator) else dA / data.scale
+            solution = _solution(weighted, data, monitor, "newton", None)
+            return replace(solution, _correction=(dA, (db / data.scale).reshape(data.b_shape))), weighted, data
         (found,), weight = estimate(data, noise, regularization, monitor)
     row = np.append(data.problem.columns.whole(found.correction_row[:-1]), found.correction_row[-1])
+    return replace(_solution(found, data, monitor, found.solved.method, weight), _correction_row=row), found, data
+
+
+def _solution(
+    found: Estimate | WeightedEstimate, data: Data, monitor: Monitor, method: str, weight: float | None
+) -> Solution:
+    """All but the correction."""
+    problem, sigma = data.problem, found.sigma / data.scale / found.unit
     x, residual = data.x_for_caller(found.x), (found.residual / data.scale).reshape(data.b_shape)
-    sigma, stats = (
-        found.sigma / data.scale / found.noise.unit,
-        monitor.stats(found.solved.method, data.problem.budget.spent),
-    )
-    return Solution(x, residual, sigma, weight, stats, row, data.names, data.response), found, data
+    fit = (None, None) if weight else (sigma * sigma, problem.m - problem.n)
+    stats = monitor.stats(method, problem.budget.spent)
+    return Solution(x, residual, sigma, weight, stats, np.empty(0), data.names, data.response, *fit)

@@ -1,4 +1,7 @@
-"""‖P J E‖ by Lanczos on its square, and the norms of the rows of J E. P selects from x, and E says what may move."""
+"""‖P J E‖ by Lanczos on its square, the norms of the rows of J E, and the covariance P J E (P J E)ᴴ.
+
+P selects from x, and E says what may move.
+"""
 
 import math
 from collections.abc import Callable
@@ -7,12 +10,12 @@ import numpy as np
 
 from .._enclosure.quadrature import InverseQuadrature
 from .._enclosure.random_start import RISK, lower_bound
-from .._estimators.estimate import IN_SAMPLE, Estimate
+from .._estimators.estimate import EXACT, IN_SAMPLE, Differentiable
 from .._krylov.lanczos import Lanczos
 from .._operators.base import Operator
 from .._parallel.layout import Layout
 from .._types import Array
-from .perturbations import Unstructured
+from .perturbations import Perturbations
 
 # The relative error of the solve behind the norm of a row.
 _IN_ROW = 1e-6
@@ -23,7 +26,7 @@ SAMPLES = 200
 
 
 def largest_singular_value(
-    estimate: Estimate, errors: Unstructured, select: Operator | None = None
+    estimate: Differentiable, errors: Perturbations, select: Operator | None = None
 ) -> tuple[float, Callable[[], Array]]:
     """The norm within rtol, and a way to get the direction in which the output then moves."""
     problem, rtol = estimate.problem, estimate.problem.options.rtol
@@ -34,10 +37,7 @@ def largest_singular_value(
     accuracy = min(rtol / 100, 1e-3 / math.sqrt(problem.n))
 
     def square(parts: Array) -> Array:
-        t = parts.view(dtype) if select is None else select._backward(parts.view(dtype))
-        gradient = estimate.adjoint(t if problem.dtype.kind == "c" else np.ascontiguousarray(t.real), accuracy)
-        y = estimate.derivative(errors.steepest(gradient), accuracy).astype(dtype, copy=False)
-        return (y if select is None else select._forward(y)).view(float)
+        return _square(estimate, errors, select, parts.view(dtype), accuracy).view(float)
 
     first, memory = reals.random_unit(problem.options.streams("derivative"), float), problem.options.max_memory
     lanczos = Lanczos(square, reals, first, memory=memory, step_work=100 * problem.step_work, keep=True)
@@ -53,7 +53,7 @@ def largest_singular_value(
             return math.sqrt(max(value, 0.0)), lambda: lanczos.combination(vector).view(dtype)  # noqa: B023
 
 
-def row_norms(estimate: Estimate, errors: Unstructured, samples: int = SAMPLES) -> tuple[Array, Array]:
+def row_norms(estimate: Differentiable, errors: Perturbations, samples: int = SAMPLES) -> tuple[Array, Array]:
     """For each entry of x, the 2-norm and the Frobenius norm of its part of J E. They differ for complex x."""
     problem, columns = estimate.problem, estimate.problem.columns
     is_complex = problem.dtype.kind == "c"
@@ -77,3 +77,27 @@ def row_norms(estimate: Estimate, errors: Unstructured, samples: int = SAMPLES) 
         if is_complex:  # scatter alone gives the squared modulus the mean 2 variance² / samples
             pseudovariance = np.sqrt(np.maximum(np.abs(pseudovariance) ** 2 - 2 * variance**2 / samples, 0))
     return np.sqrt((variance + np.abs(pseudovariance)) / 2), np.sqrt(variance)
+
+
+def covariance(estimate: Differentiable, errors: Perturbations, select: Operator | None = None) -> Array:
+    """The mean of (P dx)(P dx)ᴴ, whole on every rank, under unit errors in the real and in any imaginary parts."""
+    problem = estimate.problem
+    dtype = np.result_type(problem.dtype, *([] if select is None else [select.dtype]))
+    output, phases = problem.columns if select is None else select._rows, [1, 1j] if dtype.kind == "c" else [1]
+    matrix = np.zeros((output.size, output.size), dtype)
+    for i in range(output.size):
+        for phase in phases:
+            column = _square(estimate, errors, select, phase * output.unit(i, dtype), EXACT)
+            matrix[:, i] += output.whole(column) / phase
+    return (matrix + matrix.conj().T) / 2
+
+
+def _square(
+    estimate: Differentiable, errors: Perturbations, select: Operator | None, t: Array, accuracy: float
+) -> Array:
+    """P J E (P J E)ᴴt."""
+    pulled = t if select is None else select._backward(t)
+    if estimate.problem.dtype.kind != "c":
+        pulled = np.ascontiguousarray(pulled.real)
+    y = estimate.derivative(errors.steepest(estimate.adjoint(pulled, accuracy)), accuracy).astype(t.dtype, copy=False)
+    return y if select is None else select._forward(y)

@@ -3,6 +3,8 @@
 A condition number is then ‖J E‖, and a standard deviation the norm of one of its rows.
 """
 
+from typing import Any, Protocol
+
 import numpy as np
 
 from .._errors import InputError
@@ -11,6 +13,14 @@ from .._problem.change import Change, Outer
 from .._problem.problem import Problem
 from .._random import gaussian
 from .._types import Array
+
+
+class Perturbations(Protocol):
+    """E. The errors behind a `Noise` are one too."""
+
+    def steepest(self, gradient: Outer) -> Change: ...
+
+    def random(self, estimate: Any, rng: np.random.Generator) -> Change: ...
 
 
 class Unstructured:

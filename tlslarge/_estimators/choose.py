@@ -3,16 +3,18 @@
 from collections.abc import Sequence
 from typing import Any
 
-from .._errors import ConvergenceError, with_partial
+from .._errors import ConvergenceError, InputError, with_partial
 from .._monitor import Monitor
 from .._problem.data import Data
 from .._problem.problem import Problem
 from .estimate import Estimate
 from .mixed import mixed
-from .noise import ColumnNoise
+from .noise import ColumnNoise, Noise
 from .penalty import Penalty
 from .tikhonov import regularized
 from .tls import total_least_squares
+from .weighted.estimate import WeightedEstimate, maximum_likelihood
+from .weighted.levels import errors_of
 
 
 def estimate(
@@ -36,3 +38,15 @@ def estimate(
     except ConvergenceError as error:
         raise with_partial(error) from None
     return [Estimate(problem, errors, solved) for problem, solved in zip(problems, solutions, strict=True)], weight
+
+
+def weighted_estimate(data: Data, noise: Noise, regularization: Any, monitor: Monitor) -> WeightedEstimate:
+    """For a level on every entry."""
+    problem, columns = data.problem, "a level for each column"
+    if problem.comm.size > 1:
+        raise InputError(f"Noise needs all rows in one process. Leave out comm, or give noise {columns}.")
+    if regularization is not None:
+        raise InputError(f"Noise is not offered with regularization. Leave that out, or give noise {columns}.")
+    if (method := problem.options.method) != "auto":
+        raise InputError(f"Noise has one method of its own, Newton's on χ². Leave out method={method!r}.")
+    return maximum_likelihood(errors_of(noise, data), monitor)

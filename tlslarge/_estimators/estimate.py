@@ -11,6 +11,7 @@ product Re(uᴴv). That of J gives r pᴴ + (Cp) zᴴ for some p, so no change o
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Protocol
 
 import numpy as np
 
@@ -57,10 +58,21 @@ def in_scaled_columns(problem: Problem, factors: Array) -> tuple[Problem, Callab
     return problem.substituted(ScaledColumns(problem.A, factors), problem.b), back
 
 
+class Differentiable(Protocol):
+    """What condition numbers and error bars need of any estimate."""
+
+    @property
+    def problem(self) -> Problem: ...
+
+    def derivative(self, change: Change, accuracy: float = EXACT) -> Array: ...
+
+    def adjoint(self, t: Array, accuracy: float = EXACT) -> Outer: ...
+
+
 class Estimate:
     def __init__(self, problem: Problem, noise: ColumnNoise, solved: Solved) -> None:
         self.problem, self.noise, self.solved, self.x = problem, noise, solved, solved.x
-        self.z = np.append(self.x, -1)
+        self.z, self.unit = np.append(self.x, -1), noise.unit
         self.residual = problem.image(self.z)
         self.residual_norm = problem.rows.safe_norm(self.residual)
         root_n = problem.extended.safe_norm(noise.levels * self.z) or math.inf
