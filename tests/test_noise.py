@@ -13,8 +13,8 @@ from scipy.sparse.linalg import aslinearoperator
 import tlslarge
 from tlslarge import ConvergenceError, InputError, Noise, NongenericError, Toeplitz, sensitivity, solve
 from tlslarge._derivative import norms
+from tlslarge._estimators.weighted import covariance
 from tlslarge._estimators.weighted import normal as preconditioners
-from tlslarge._estimators.weighted import taps
 
 from . import differences
 from .conftest import grid
@@ -44,7 +44,7 @@ def matrix_free(monkeypatch):
     """Small problems go the way of large ones."""
     monkeypatch.setattr(preconditioners, "FEW_COLUMNS", 0)
     monkeypatch.setattr(preconditioners, "_SMALL", 0)
-    monkeypatch.setattr(taps, "_FEW_TAPS", 0)
+    monkeypatch.setattr(covariance, "_LOW_RANK", 0)
 
 
 def test_pearsons_points_with_yorks_weights():
@@ -98,7 +98,7 @@ def test_correlated_errors_agree_with_yorks_equations(seed):
 
 def assert_is_the_dense_minimum(case, rng):
     theta, b = case.draw(rng)
-    A, (x, chi_square, corrected, covariance) = case.build(theta), case.minimum(theta, b)
+    A, (x, chi_square, corrected, expected) = case.build(theta), case.minimum(theta, b)
     s = sensitivity(A, b, noise=case.noise, intercept=case.intercept)
     result, n = s._solution, x.size
     assert_allclose(result.x, x, atol=1e-7)
@@ -111,9 +111,9 @@ def assert_is_the_dense_minimum(case, rng):
     if sp.issparse(A):
         assert_array_equal(np.r_[dA.indices, dA.indptr], np.r_[A.indices, A.indptr])
     if np.iscomplexobj(x):
-        covariance = np.hstack([np.eye(n), 1j * np.eye(n)]) @ covariance @ np.vstack([np.eye(n), -1j * np.eye(n)]) / 2
-    assert_allclose(s.covariance(absolute=True), covariance, atol=1e-6 * abs(covariance).max())
-    assert_allclose(s.standard_errors(absolute=True) ** 2, covariance.diagonal().real, rtol=1e-5)
+        expected = np.hstack([np.eye(n), 1j * np.eye(n)]) @ expected @ np.vstack([np.eye(n), -1j * np.eye(n)]) / 2
+    assert_allclose(s.covariance(absolute=True), expected, atol=1e-6 * abs(expected).max())
+    assert_allclose(s.standard_errors(absolute=True) ** 2, expected.diagonal().real, rtol=1e-5)
 
 
 @FORMS

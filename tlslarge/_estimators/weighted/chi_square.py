@@ -113,16 +113,17 @@ class ChiSquare(ABC):
         problem, lengths = self.problem, self.preconditioner.lengths
         return 4 * problem.eps * (math.sqrt(inner(problem.b, self.weights * problem.b)) + norm(lengths * self.x))
 
-    def solve(self, f: Array, tau: float, tolerance: float, chart: Array | None = None) -> Array:
-        """H⁻¹f. With `chart` = w, H is the Hessian of d ↦ χ²(x + d / (1 - wᴴd))."""
+    def solve(self, f: Array, tau: float, tolerance: float, chart: Array | None = None, in_gamma: float = 0.0) -> Array:
+        """H⁻¹f. With `chart` = w, H is the Hessian of d ↦ χ²(x + d / (1 - wᴴd)).
+
+        `in_gamma` loosens the solves with Γ. A curvature errs by the square of their tolerance.
+        """
 
         def apply(d: Array) -> Array:
-            product = self.hessian(d, tau, tolerance)
-            if chart is None:
-                return product
-            return product + tau * (
-                self.gradient * dot(chart, d).conjugate() + chart * dot(self.gradient, d).conjugate()
-            )
+            product = self.hessian(d, tau, max(tolerance, in_gamma))
+            if chart is not None:
+                product += tau * (self.gradient * dot(d, chart) + chart * dot(d, self.gradient))
+            return product
 
         return real_cg(apply, self.preconditioner.apply, f, tolerance, self.problem)
 

@@ -29,6 +29,8 @@ _LOOSEST, _TIGHTEST = 0.03, 1e-4
 _UNBOUNDED = 1e6
 # A curvature under this share of the Gauss-Newton one is rounding.
 _FLAT = 1e-11
+# Solves with Γ to this tolerance show the sign of any curvature that is not far smaller than the Gauss-Newton one.
+_ROUGH = 1e-2
 _TAUS = (1.0, 0.9, 0.6, 0.0)
 
 
@@ -129,9 +131,13 @@ class Descent:
             at.preconditioner.lengths * gaussian(rng, problem.n, problem.dtype),
         )
         f = np.sum([part / math.sqrt(inner(part, precondition(part))) for part in parts], axis=0)
-        v, p = at.solve(f, 1.0, CERTIFYING / math.sqrt(problem.n)), precondition(f)
-        if inner(f, v) <= _FLAT * self._gauss_newton(v):
+        for in_gamma in (_ROUGH, 0.0):
+            v = at.solve(f, 1.0, CERTIFYING / math.sqrt(problem.n), in_gamma=in_gamma)
+            if inner(f, v) > max(in_gamma, _FLAT) * self._gauss_newton(v):
+                break
+        else:
             raise _flat()
+        p = precondition(f)
         condition = inner(f, v) / inner(f, p) * self._gauss_newton(p) / inner(f, p)
         if condition * problem.eps > 0.01:
             raise dependent_columns()

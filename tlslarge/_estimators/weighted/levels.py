@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..._errors import InputError, advised
-from ..._operators.commuted import numbers_of
+from ..._operators.commuted import Numbers
 from ..._operators.stationary import Stationary
 from ..._problem.data import Data
 from ..._types import Array
@@ -75,7 +75,7 @@ def _of_taps(levels: Any, A: Any) -> Array:
         return np.full(A._structure().size, levels)
     if type(levels) is not type(A) or levels._axes != A._axes or levels._structure().size != A._structure().size:
         raise InputError("Noise's A is an operator, but not of A's own kind and shape. Build it as you built A.")
-    return numbers_of(levels)
+    return Numbers(levels).own()
 
 
 def _of_entries(levels: Any, normal: WeightedNormal) -> Variances:

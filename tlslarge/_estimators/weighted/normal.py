@@ -41,6 +41,8 @@ class WeightedNormal:
         self.problem, self.own = problem, A._A if intercept and isinstance(A, WithIntercept) else A
         self.is_array = isinstance(self.own, Dense)
         self.sparse: sp.csr_array | None = self.own._matrix if isinstance(self.own, Sparse) else None
+        self.one = problem.scale or 1.0
+        """The entries of the intercept's column."""
         self._may_factorize = True
         self._last: tuple[Array, Preconditioner] | None = None
 
@@ -54,16 +56,14 @@ class WeightedNormal:
         problem.budget.spend(problem.n * (self.own.frobenius_norm is None))
         matrix = np.empty((problem.m, problem.n), problem.A.dtype, order="F")
         matrix[:, : self.own.shape[1]] = self.own.toarray()
-        matrix[:, self.own.shape[1] :] = problem.scale
+        matrix[:, self.own.shape[1] :] = self.one
         return matrix
 
     def preconditioner(self, weights: Array) -> Preconditioner:
         if self._last is not None:
             drift = weights / self._last[0]
             if (low := drift.min()) * _DRIFT >= (high := drift.max()):
-                return Preconditioner(
-                    self._last[1].apply, self._last[1].lengths * math.sqrt(math.sqrt(low) * math.sqrt(high))
-                )
+                return Preconditioner(self._last[1].apply, self._last[1].lengths * low**0.25 * high**0.25)
         if self.dense is not None:
             made = _by_qr(self.dense, np.sqrt(weights), self.problem.eps)
         elif self.sparse is not None:
@@ -90,7 +90,7 @@ class WeightedNormal:
         entries = matrix.data * np.repeat(roots, np.diff(matrix.indptr))
         weighted: Any = sp.csr_array((entries, matrix.indices, matrix.indptr), shape=matrix.shape)
         if matrix.shape[1] < problem.n:
-            weighted = sp.hstack([weighted, sp.csr_array(problem.scale * roots[:, None])], format="csr")
+            weighted = sp.hstack([weighted, sp.csr_array(self.one * roots[:, None])], format="csr")
         operator = Sparse(weighted)
         lengths = operator._column_norms()
         if not lengths.all():

@@ -3,32 +3,31 @@
 Convolution commutes, so G is itself one, with x for its taps. With Y d = Gᴴy at x = d, whose adjoint is θ ↦ A(θ)ᴴy,
 
     Â = A - A(s² Gᴴy)        B d = Â d - τ G s² Y d        M = Yᴴs² Y
-
-Γ is inverted by conjugate gradients, on the preconditioners that a convolution offers.
 """
 
 import math
 from typing import Any
 
 import numpy as np
-import scipy.linalg as la
+import scipy
 
-from ..._errors import ConvergenceError
-from ..._kernels.vectors import norm
-from ..._krylov.cg import Indefinite
+from ..._kernels.fourier import fast_length
 from ..._lazy import lazy
-from ..._operators.commuted import Commuted
+from ..._operators.base import Operator
+from ..._operators.commuted import Commuted, Correlated, Numbers
 from ..._operators.stationary import Stationary
+from ..._preconditioners.levinson import is_affordable, toeplitz_inverse
 from ..._problem.change import Change, Outer
 from ..._random import gaussian
-from ..._types import EPS, Array, LinearMap
-from .chi_square import ChiSquare, Errors, inner, real_cg
+from ..._types import EPS, Array
+from .chi_square import ChiSquare, Errors, inner
+from .covariance import Covariance, are_few
 from .normal import Preconditioner, WeightedNormal
 
 # The relative error in y, and so in the gradient.
-_IN_Y = 1e-11
-# Up to this many taps Γ is a diagonal plus a matrix of low rank, and is factored as such.
-_FEW_TAPS = 128
+_IN_Y = 1e-10
+# The share of its size by which a symbol is kept away from zero.
+_LIFT = 1e-10
 
 
 class TapErrors(Errors):
@@ -37,7 +36,7 @@ class TapErrors(Errors):
     def __init__(self, normal: WeightedNormal, A: Stationary, levels: Array, of_b: Array, unit: float) -> None:
         super().__init__(normal, of_b, unit)
         self.A, self.structure, self.levels, self.variances = A, A._structure(), levels, levels**2
-        self.own = A.shape[1]
+        self.own, self.numbers = A.shape[1], Numbers(A)
         self._of_entries = self.structure.operator(self.variances)
 
     def at(self, x: Array) -> ChiSquare:
@@ -76,6 +75,7 @@ class _ChiSquare(ChiSquare):
     def __init__(self, errors: TapErrors, x: Array) -> None:
         super().__init__(errors, x)
         self._errors, self._G = errors, Commuted(errors.A, x[: errors.own])
+        self._gamma = Covariance(self._G, errors.levels, errors.of_b, self.problem)
         self.value = math.inf
         if errors.of_b.all() or errors.row_variances(x).min() > 0:
             self.y = self.weigh(self.residual, _IN_Y)
@@ -94,22 +94,23 @@ class _ChiSquare(ChiSquare):
 
     @lazy
     def preconditioner(self) -> Preconditioner:
-        plain = self._errors.normal.preconditioner(self.weights)
-        return plain
+        """Along one axis, and but for the ends, ÂᴴΓ⁻¹Â is Toeplitz: its symbol is that of ÂᴴÂ over that of Γ."""
+        errors, problem, taps, n = self._errors, self.problem, self._corrected_taps, self._errors.own
+        is_signal = taps.ndim == 1 and taps.size >= 2 * n and not are_few(errors.levels, problem)
+        if not (is_signal and is_affordable(n, taps.size)) or problem.options.preconditioner is not None:
+            return errors.normal.preconditioner(self.weights)
+        fft, period = scipy.fft, fast_length(taps.size + n)
+        forward, inverse = (fft.fft, fft.ifft) if taps.dtype.kind == "c" else (fft.rfft, fft.irfft)
+        of_a, of_x = (np.abs(forward(v, period)) ** 2 for v in (taps, self.x[:n]))
+        of_gamma = errors.variances.mean() * (of_x + _LIFT * of_x.max()) + errors.b_mean_variance
+        column = inverse(of_a / of_gamma, period)[:n]
+        column[0] = column[0].real * (1 + _LIFT)
+        solve, of_ones = toeplitz_inverse(column), problem.m * errors.normal.one**2 / of_gamma[0]
+        lengths = errors.normal.lengths * math.sqrt(self.weights.mean())
+        return Preconditioner(lambda f: np.append(solve(f[:n]), f[n:] / of_ones), lengths)
 
     def weigh(self, u: Array, tolerance: float) -> Array:
-        errors, G = self._errors, self._G
-
-        def gamma(w: Array) -> Array:
-            self.problem.budget.spend(2)
-            return G.forward(errors.variances * G.backward(w)) + errors.b_variances * w
-
-        try:
-            return real_cg(gamma, self._approximate_inverse, u, tolerance, self.problem)
-        except Indefinite:
-            raise ConvergenceError(
-                "The covariance of the residuals is singular to working precision. Give b larger levels."
-            ) from None
+        return self._gamma.solve(u, tolerance)
 
     def forward(self, d: Array, tau: float) -> Array:
         return self._forward(d, self._moved(d, tau))
@@ -124,7 +125,7 @@ class _ChiSquare(ChiSquare):
     def _moved(self, d: Array, tau: float) -> Array | None:
         """τ s² Y d."""
         errors = self._errors
-        return tau * errors.variances * errors.structure.gradient(self.y, d[: errors.own]) if tau else None
+        return tau * errors.variances * self._Y.forward(d[: errors.own]) if tau else None
 
     def _forward(self, d: Array, moved: Array | None) -> Array:
         self.problem.budget.spend(1)
@@ -137,36 +138,20 @@ class _ChiSquare(ChiSquare):
         product = self._corrected._backward(u)
         if tau:
             theta = tau * errors.variances * self._G.backward(u) + (0 if moved is None else moved)
-            product -= errors.padded(errors.structure.operator(theta)._backward(self.y))
+            product -= errors.padded(self._Y.backward(theta))
         return product
 
     @lazy
-    def _corrected(self) -> Any:
-        """Â."""
-        errors = self._errors
-        change: Any = errors.structure.operator(errors.variances * self._G.backward(self.y))
-        return errors.normal.with_intercept(errors.A._with(errors.A._taps - change._taps), self.problem.scale or 1.0)
+    def _Y(self) -> Correlated:
+        return Correlated(self._errors.A, self.y)
 
     @lazy
-    def _approximate_inverse(self) -> LinearMap:
-        """Of Γ."""
-        errors, G, problem = self._errors, self._G, self.problem
-        taps, variance = errors.levels.size, float(errors.variances.mean())
-        fits = 4 * problem.m * taps * problem.dtype.itemsize <= problem.options.max_memory
-        if errors.of_b.all() and taps <= _FEW_TAPS and fits:
-            problem.budget.spend(taps)
-            return _low_rank_inverse(G.toarray() * errors.levels, errors.of_b)
-        if errors.of_b.all() and (2 * taps < problem.m or not self.x[: errors.own].any()):
-            return lambda u: u / errors.b_variances
-        return G.inverse_of_gram(errors.b_variances / variance + 32 * EPS * norm(self.x[: errors.own]) ** 2)
+    def _corrected_taps(self) -> Array:
+        errors = self._errors
+        return errors.A._taps - errors.numbers.taps(errors.variances * self._G.backward(self.y))
 
-
-def _low_rank_inverse(factor: Array, levels: Array) -> LinearMap:
-    """Of F Fᴴ + diag(levels²)."""
-    U, values, _ = la.svd(factor / levels[:, None], full_matrices=False, check_finite=False)
-    kept = np.maximum(1 / np.hypot(1, values), math.sqrt(EPS))
-
-    def root(u: Array) -> Array:
-        return u - U @ ((1 - kept) * (u.conj() @ U).conj())
-
-    return lambda u: root(root(u / levels)) / levels
+    @lazy
+    def _corrected(self) -> Operator:
+        """Â."""
+        errors = self._errors
+        return errors.normal.with_intercept(errors.A._with(self._corrected_taps), errors.normal.one)

@@ -1,0 +1,92 @@
+"""Γ = G s² Gᴴ + s_b², the covariance of the residuals when the taps of A err, and solves with it."""
+
+import math
+
+import numpy as np
+import scipy.linalg as la
+
+from ..._errors import ConvergenceError
+from ..._kernels.vectors import safe_norm
+from ..._krylov.cg import Indefinite
+from ..._lazy import lazy
+from ..._operators.commuted import Commuted
+from ..._preconditioners.banded import NARROW
+from ..._problem.problem import Problem
+from ..._types import EPS, Array, LinearMap
+from .capacitance import Capacitance
+from .chi_square import real_cg
+
+# Up to this many taps, Γ is factored as a diagonal plus a matrix of low rank.
+_LOW_RANK = 128
+# A preconditioner's diagonal is at least this share of ‖x‖², so that it is definite when b is exact.
+_LIFT = 1e-10
+
+
+def are_few(levels: Array, problem: Problem) -> bool:
+    """Whether the taps leave Γ equal to s_b² in most directions."""
+    return 2 * levels.size < problem.m
+
+
+class Covariance:
+    def __init__(self, G: Commuted, levels: Array, of_b: Array, problem: Problem) -> None:
+        self._G, self._levels, self._of_b, self._problem = G, levels, of_b, problem
+        self._variances, self._b_variances = levels**2, of_b**2
+        self._variance, self._lift = float(self._variances.mean()), _LIFT * safe_norm(G.upright._taps) ** 2
+        self._shift = float(self._b_variances.mean()) / self._variance
+        self._is_stationary = not (G.numbers.are_mirrored or np.ptp(levels) or np.ptp(of_b) or self._shift < self._lift)
+
+    def solve(self, u: Array, tolerance: float) -> Array:
+        """Γ⁻¹u, directly where that is accurate enough, and else by conjugate gradients."""
+        try:
+            if self._is_stationary and self._capacitance and self._capacitance.error <= tolerance:
+                return self._by_capacitance(u, tolerance)
+            return real_cg(self._apply, self._precondition, u, tolerance, self._problem)
+        except (Indefinite, la.LinAlgError) as error:
+            if isinstance(error, ConvergenceError):
+                raise
+            raise ConvergenceError(
+                "The covariance of the residuals is singular to working precision. Give b larger levels."
+            ) from None
+
+    def _apply(self, u: Array) -> Array:
+        self._problem.budget.spend(2)
+        return self._G.forward(self._variances * self._G.backward(u)) + self._b_variances * u
+
+    @lazy
+    def _capacitance(self) -> Capacitance | None:
+        G = self._G.upright
+        if len(G._axes) > 1 or are_few(self._levels, self._problem) or not Capacitance.suits(G._axes[0]):
+            return None
+        return Capacitance(G._taps, G._axes[0], max(self._shift, self._lift), self._problem)
+
+    def _by_capacitance(self, u: Array, tolerance: float = 1e-8) -> Array:
+        assert self._capacitance is not None
+        self._problem.budget.spend(2)
+        return self._G.numbers.ordered(self._capacitance(self._G.numbers.ordered(u), tolerance)) / self._variance
+
+    @lazy
+    def _precondition(self) -> LinearMap:
+        G, levels, problem, b_variances = self._G, self._levels, self._problem, self._b_variances
+        fits = 4 * problem.m * levels.size * problem.dtype.itemsize <= problem.options.max_memory
+        if self._of_b.all() and levels.size <= _LOW_RANK and fits:
+            problem.budget.spend(levels.size)
+            columns = [G.forward(theta) for theta in np.diag(levels).astype(G.upright.dtype)]
+            return _low_rank_inverse(np.transpose(columns), self._of_b)
+        if self._of_b.all() and (are_few(levels, problem) or self._lift == 0):
+            return lambda u: u / b_variances
+        # A narrow band is factored with each row's own level.
+        if G.upright._taps.size > NARROW and self._capacitance:
+            return self._by_capacitance
+        solve = G.row_solver().at(-G.numbers.ordered(np.maximum(b_variances / self._variance, self._lift))) or np.copy
+        return lambda u: G.numbers.ordered(solve(G.numbers.ordered(u)))
+
+
+def _low_rank_inverse(factor: Array, levels: Array) -> LinearMap:
+    """Of F Fᴴ + diag(levels²), as the square of its root so that rounding leaves it definite."""
+    U, values, _ = la.svd(factor / levels[:, None], full_matrices=False, check_finite=False)
+    kept = np.maximum(1 / np.hypot(1, values), math.sqrt(EPS))
+
+    def root(u: Array) -> Array:
+        return u - U @ ((1 - kept) * (u.conj() @ U).conj())
+
+    return lambda u: root(root(u / levels)) / levels
