@@ -3,7 +3,7 @@
 With K = E Eᴴ, the covariance of r is Γ: u ↦ K(u zᴴ) z. Let y = Γ⁻¹r. The least correction is -K(y zᴴ), which turns A
 into Â. Half the gradient of χ² is Âᴴy, and half its Hessian is, for τ = 1,
 
-    H = BᴴΓ⁻¹B - τ M        B d = Â d - τ K(y dᴴ) z        M d = K(y dᴴ)ᴴy
+    H = BᴴΓ⁻¹B - τ² M        B d = Â d - τ K(y dᴴ) z        M d = K(y dᴴ)ᴴy
 
 τ = 0 gives the matrix ÂᴴΓ⁻¹Â of Gauss and Newton. For complex data B is linear only over the reals, so adjoints are
 taken in the inner product Re(uᴴv).

@@ -181,8 +181,8 @@ def _is_in_bowl(at: ChiSquare, minimum: ChiSquare) -> bool:
 
 def _unbounded() -> NongenericError:
     return NongenericError(
-        "χ² has no minimum: it keeps falling as x grows without bound, as it does for a vertical line. Within their "
-        "errors the columns of A are dependent. Swap the roles of b and a column, or drop a column."
+        "χ² has no minimum: it keeps falling as x grows without bound, as it does for a vertical line or an "
+        "ill-posed problem. Within their errors the columns of A are dependent: drop one, or swap its role with b's."
     )
 
 

@@ -132,7 +132,7 @@ class _ChiSquare(ChiSquare):
     def hessian(self, d: Array, tau: float, tolerance: float) -> Array:
         u = self.forward(d, tau)
         u *= self._weights
-        return self.backward(u, tau) - tau * self._m * d
+        return self.backward(u, tau) - tau * tau * self._m * d
 
     @lazy
     def _m(self) -> Array:

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import scipy
 
+from ..._equations.normal import gram_rounding
 from ..._kernels.fourier import fast_length
 from ..._lazy import lazy
 from ..._operators.base import Operator
@@ -19,10 +20,10 @@ from ..._operators.stationary import Stationary
 from ..._preconditioners.levinson import is_affordable, toeplitz_inverse
 from ..._problem.change import Change, Outer
 from ..._random import gaussian
-from ..._types import EPS, Array
+from ..._types import EPS, Array, LinearMap
 from .chi_square import ChiSquare, Errors, inner
 from .covariance import Covariance, are_few
-from .normal import Preconditioner, WeightedNormal
+from .normal import Preconditioner, WeightedNormal, inverse_by
 
 # The relative error in y, and so in the gradient.
 _IN_Y = 1e-10
@@ -94,11 +95,17 @@ class _ChiSquare(ChiSquare):
 
     @lazy
     def preconditioner(self) -> Preconditioner:
-        """Along one axis, and but for the ends, ÂᴴΓ⁻¹Â is Toeplitz: its symbol is that of ÂᴴÂ over that of Γ."""
         errors, problem, taps, n = self._errors, self.problem, self._corrected_taps, self._errors.own
-        is_signal = taps.ndim == 1 and taps.size >= 2 * n and not are_few(errors.levels, problem)
-        if not (is_signal and is_affordable(n, taps.size)) or problem.options.preconditioner is not None:
+        if problem.options.preconditioner is not None:
             return errors.normal.preconditioner(self.weights)
+        lengths = errors.normal.lengths * math.sqrt(self.weights.mean())
+        if taps.ndim == 1 and taps.size >= 2 * n and not are_few(errors.levels, problem) and is_affordable(n, taps.size):
+            return Preconditioner(self._by_symbols(taps), lengths)
+        return Preconditioner(inverse_by(self._corrected._shifted(), gram_rounding(problem)), lengths)
+
+    def _by_symbols(self, taps: Array) -> LinearMap:
+        """Along one axis, and but for the ends, ÂᴴΓ⁻¹Â is Toeplitz: its symbol is that of ÂᴴÂ over that of Γ."""
+        errors, problem, n = self._errors, self.problem, self._errors.own
         fft, period = scipy.fft, fast_length(taps.size + n)
         forward, inverse = (fft.fft, fft.ifft) if taps.dtype.kind == "c" else (fft.rfft, fft.irfft)
         of_a, of_x = (np.abs(forward(v, period)) ** 2 for v in (taps, self.x[:n]))
@@ -106,8 +113,7 @@ class _ChiSquare(ChiSquare):
         column = inverse(of_a / of_gamma, period)[:n]
         column[0] = column[0].real * (1 + _LIFT)
         solve, of_ones = toeplitz_inverse(column), problem.m * errors.normal.one**2 / of_gamma[0]
-        lengths = errors.normal.lengths * math.sqrt(self.weights.mean())
-        return Preconditioner(lambda f: np.append(solve(f[:n]), f[n:] / of_ones), lengths)
+        return lambda f: np.append(solve(f[:n]), f[n:] / of_ones)
 
     def weigh(self, u: Array, tolerance: float) -> Array:
         return self._gamma.solve(u, tolerance)
@@ -137,7 +143,7 @@ class _ChiSquare(ChiSquare):
         self.problem.budget.spend(1)
         product = self._corrected._backward(u)
         if tau:
-            theta = tau * errors.variances * self._G.backward(u) + (0 if moved is None else moved)
+            theta = tau * (errors.variances * self._G.backward(u) + (0 if moved is None else moved))
             product -= errors.padded(self._Y.backward(theta))
         return product
 
