@@ -124,10 +124,10 @@ def model(kind, rng, is_complex=False, intercept=False, level=0.05, m=24, n=3):
                 "toeplitz": (m + n - 1, lambda theta: Toeplitz(theta[:m], theta[m - 1 :])),
                 "hankel": (m + n - 1, lambda theta: Hankel(theta[:m], theta[m - 1 :])),
                 "image": (12, lambda theta: Convolution(theta.reshape(3, 4), (3, 2), "full")),
-                "volume": (48, lambda theta: Convolution(theta.reshape(4, 4, 3), (2, 2, 1), "valid")),
+                "volume": (18, lambda theta: Convolution(theta.reshape(3, 3, 2), (2, 1, 1), "valid")),
                 "hermitian": (6, Toeplitz),
                 "triangular hankel": (6, Hankel),
-                "reflect": (6, lambda theta: Convolution(theta.reshape(2, 3), (3, 4))),
+                "reflect": (6, lambda theta: Convolution(theta.reshape(2, 3), (2, 3))),
             }[kind]
             of_a, levels = level, np.full(size, level)
     theta = normal(rng, levels.size, is_complex)

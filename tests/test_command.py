@@ -80,7 +80,7 @@ def test_solve_prints_named_coefficients_with_their_errors(run):
     (slope, intercept), covariance = np.polyfit(*PEARSON.T, 1, cov=True)
     assert result["x"] == pytest.approx([slope, intercept])
     assert result["standard_errors"] == pytest.approx(np.sqrt(covariance.diagonal()))
-    assert set(result) == {"x", "residual", "sigma", "weight", "stats", "standard_errors", "kappa", "names", "response"}
+    assert set(result) == {*tlslarge.solve([[1], [2]], [1, 3]).to_dict(), "standard_errors", "kappa"}
 
 
 @pytest.fixture

@@ -24,6 +24,7 @@ SIGNATURES = {
     "image_noise=None, psf_noise=0.0, channel_axis=None, method='auto', rtol=0.01, preconditioner=None, "
     "max_products=None, max_memory=None, rng=0, progress=False)",
     "load": "(path, rhs=None, *, response=None, columns=None, header=None, drop_missing=False)",
+    "Noise": "(A=0.0, b=0.0, correlation=None)",
     "Tikhonov": "(weight='auto', L='identity')",
     "Toeplitz": "(c, r=None)",
     "Toeplitz.convolution": "(taps, n, mode='full')",
@@ -42,6 +43,7 @@ SIGNATURES = {
     "gallery.fir": "(n, pole, noise, rng=0)",
     "gallery.blur": "(side, width, noise, rng=0)",
     "plot.convergence": "(result)",
+    "plot.fit": "(result, absolute=False)",
     "plot.bounds": "(result)",
     "plot.deblurred": "(result)",
 }
@@ -88,14 +90,18 @@ def test_the_results_have_their_members():
         assert public(getattr(result, name)) == set(keys[name]) == set(members.split())
     assert list(dataclasses.asdict(result.stats.history[0])) == ["stage", "products", "lower", "upper"]
     solution = tlslarge.solve(A, b)
-    assert set(solution.to_dict()) == {"x", "residual", "sigma", "weight", "stats", "names", "response"}
+    assert set(solution.to_dict()) == {"x", "residual", "sigma", "weight", "stats", "names", "response"} | {
+        "chi_square",
+        "degrees_of_freedom",
+    }
     assert public(solution) == {"correction", "to_dict", *solution.to_dict()}
     assert {name: signature(getattr(s, name)) for name in public(s) - {"x"}} == {
         "change": "(dA=None, db=None)",
         "kappa": "(select=None, structured=False)",
         "worst_case": "(structured=False)",
         "entrywise": "(structured=False)",
-        "standard_errors": "()",
+        "standard_errors": "(absolute=False)",
+        "covariance": "(select=None, absolute=False)",
     }
     deblurred = tlslarge.deblur(np.arange(9.0), [1, 3, 1])
     assert public(deblurred) == {"image", "weight", "boundary", "kappa", "kappa_rel", "std", "stats", "to_dict"}

@@ -15,6 +15,7 @@ from tlslarge import ConvergenceError, InputError, Noise, NongenericError, Toepl
 from tlslarge._derivative import norms
 from tlslarge._estimators.weighted import covariance
 from tlslarge._estimators.weighted import normal as preconditioners
+from tlslarge._operators.axis import Axis
 
 from . import differences
 from .conftest import grid
@@ -32,7 +33,11 @@ from .likelihood import (
     york,
 )
 
-FORMS = pytest.mark.parametrize(("is_complex", "intercept"), [(False, True), (True, False)], ids=["real", "complex"])
+
+def forms(kinds, turn):
+    """Real with an intercept, or complex without. The small grid takes them in turns."""
+    both = [(kind, (k + turn + shift) % 2 == 1) for k, kind in enumerate(kinds) for shift in range(grid(1, 2))]
+    return pytest.mark.parametrize(("kind", "is_complex"), both)
 
 
 def line(x, y, sx, sy, rho=None, fit=solve):
@@ -53,7 +58,7 @@ def test_pearsons_points_with_yorks_weights():
     assert (result.chi_square, result.degrees_of_freedom) == (pytest.approx(11.86635, abs=5e-6), 8)
     assert_allclose(s.standard_errors(absolute=True), [0.05798501, 0.29497074], atol=5e-9, rtol=0)
     assert_allclose(s.standard_errors(), [0.07062, 0.35925], atol=5e-6, rtol=0)
-    assert "chi-square 11.8664 over 8 degrees of freedom" in str(result)
+    assert "chi-square 11.8664 / 8 degrees of freedom = 1.483" in str(result)
     figures = json.loads(json.dumps(pickle.loads(pickle.dumps(result)).to_dict(), allow_nan=False))
     assert (figures["chi_square"], figures["degrees_of_freedom"]) == (result.chi_square, 8)
 
@@ -116,25 +121,22 @@ def assert_is_the_dense_minimum(case, rng):
     assert_allclose(s.standard_errors(absolute=True) ** 2, expected.diagonal().real, rtol=1e-5)
 
 
-@FORMS
-@pytest.mark.parametrize("kind", KINDS + SQUARE)
-def test_x_the_correction_and_the_covariance_are_those_of_dense_formulas(kind, is_complex, intercept):
+@forms(KINDS + SQUARE, 1)
+def test_x_the_correction_and_the_covariance_are_those_of_dense_formulas(kind, is_complex):
     rng = np.random.default_rng(1)
-    assert_is_the_dense_minimum(model(kind, rng, is_complex, intercept and kind not in SQUARE, m=16), rng)
+    assert_is_the_dense_minimum(model(kind, rng, is_complex, not is_complex and kind not in SQUARE, m=16), rng)
 
 
-@pytest.mark.parametrize("is_complex", [False, True])
-@pytest.mark.parametrize("kind", ["sparse levels", "opaque rows", "filter", "tap levels", "hankel", "image"])
+@forms(["sparse levels", "opaque rows", "filter", "tap levels", "hankel", "image"], 0)
 def test_they_are_without_any_dense_matrix(kind, is_complex, matrix_free):
     rng = np.random.default_rng(2)
     assert_is_the_dense_minimum(model(kind, rng, is_complex, intercept=True, m=16), rng)
 
 
-@FORMS
-@pytest.mark.parametrize("kind", KINDS + SQUARE)
-def test_the_derivative_agrees_with_finite_differences(kind, is_complex, intercept):
+@forms(KINDS + SQUARE, 0)
+def test_the_derivative_agrees_with_finite_differences(kind, is_complex):
     rng = np.random.default_rng(3)
-    case = model(kind, rng, is_complex, intercept and kind not in SQUARE, level=0.1, m=12)
+    case = model(kind, rng, is_complex, not is_complex and kind not in SQUARE, level=0.1, m=12)
     (theta, b), options = case.draw(rng), {"noise": case.noise, "intercept": case.intercept}
     s = sensitivity(case.build(theta), b, rtol=1e-4, **options)
     d_theta, db = case.split(case.errors(rng))
@@ -255,6 +257,30 @@ def test_a_filter_with_an_exact_output(n):
     assert_allclose((A + dA) @ result.x, b, atol=1e-9)
     assert not db.any()
     assert (abs(result.x - x) <= 4 * s.standard_errors(absolute=True)).all()
+
+
+ROWS = ["valid", "full", "first", "hankel", "same"]
+LONG = [(rows, *kind) for rows in ROWS for kind in [(False, True), (True, True), (False, False)]]
+
+
+@pytest.mark.parametrize(("rows", "is_complex", "alike"), grid([LONG[k] for k in (1, 2, 3, 7, 9, 12)], LONG))
+def test_a_long_filter_has_no_slope_in_the_dense_chi_square(rows, is_complex, alike):
+    rng, n, p = np.random.default_rng(12), 66, 250
+
+    def build(u):
+        if rows == "hankel":
+            return tlslarge.Hankel(u[: 1 - n], u[-n:])
+        return Toeplitz._of(u, [Axis(n, p, p, 0)]) if rows == "first" else Toeplitz.convolution(u, n, rows)
+
+    u, x = normal(rng, p, is_complex), normal(rng, n, is_complex)
+    b, A = build(u) @ x, build(u + 0.02 * normal(rng, p, is_complex))
+    of_b = 0.02 * (np.ones(b.size) if alike else rng.uniform(0.5, 2, b.size))
+    result = solve(A, b := b + of_b * normal(rng, b.size, is_complex), noise=Noise(0.02, of_b))
+    G = 0.02 * np.transpose([build(unit) @ result.x for unit in np.eye(p)])
+    y = la.solve(G @ G.conj().T + np.diag(of_b**2), r := A @ result.x - b)
+    assert result.chi_square == pytest.approx(np.vdot(r, y).real, rel=1e-9)
+    corrected = A.toarray() - build(0.02 * G.conj().T @ y).toarray()
+    assert la.norm(corrected.conj().T @ y) <= 1e-8 * la.norm(corrected, 2) * la.norm(y)
 
 
 def test_a_sparse_matrix_keeps_its_pattern_unless_sparse_levels_say_otherwise():

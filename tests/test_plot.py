@@ -12,6 +12,8 @@ import tlslarge
 from tlslarge import ConvergenceError, InputError, plot
 from tlslarge._cli import main
 
+from .likelihood import PEARSON_X, PEARSON_Y, YORK_SX, YORK_SY
+
 matplotlib = pytest.importorskip("matplotlib")
 pytestmark = pytest.mark.filterwarnings("error::UserWarning:tlslarge", "error::UserWarning:tests")
 
@@ -127,3 +129,40 @@ def test_the_command_refuses_a_figure_before_it_reads_the_problem(name, cause, t
     monkeypatch.chdir(tmp_path)
     assert main(["condition", "absent.npz", "-o", "x.png", "--plot", name]) == 2
     assert cause in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(("absolute", "half_width"), [(True, 1.96 * 0.29497), (False, 2.306 * 0.35925)])
+@pytest.mark.parametrize("unit", [1.0, 1e12])
+def test_a_line_is_drawn_with_its_error_bars_and_its_confidence_band(absolute, half_width, unit):
+    x, y, sx, sy = (unit * column for column in (PEARSON_X, PEARSON_Y, YORK_SX, YORK_SY))
+    s = tlslarge.sensitivity(x[:, None], y, noise=tlslarge.Noise(sx, sy), intercept=True)
+    (axes,) = drawn(plot.fit(s, absolute))
+    points, _, (across, up) = axes.containers[0]
+    np.testing.assert_allclose(points.get_xydata(), np.column_stack([x, y]))
+    np.testing.assert_allclose(
+        [np.ptp(bars.get_segments(), axis=1).sum(axis=1) for bars in (across, up)], [2 * sx, 2 * sy]
+    )
+    along, line = axes.lines[0].get_data()
+    np.testing.assert_allclose(line, s.x[0] * along + s.x[1])
+    upper = sorted((t, v) for t, v in axes.collections[0].get_paths()[0].vertices if v > s.x[0] * t + s.x[1])
+    assert np.interp(0, *np.transpose(upper)) - s.x[1] == pytest.approx(unit * half_width, rel=1e-3)
+
+
+@pytest.mark.parametrize("noise", [None, tlslarge.Noise(0.1, 0.2)])
+def test_any_other_fit_is_drawn_by_its_scaled_residuals(noise):
+    rng = np.random.default_rng(0)
+    A, b = rng.standard_normal((30, 3)), rng.standard_normal(30)
+    s, result = (fit(A, b, noise=noise) for fit in (tlslarge.sensitivity, tlslarge.solve))
+    scaled = drawn(plot.fit(s))[0].lines[0].get_ydata()
+    assert scaled @ scaled == pytest.approx(result.chi_square if noise else 27)
+    np.testing.assert_allclose(scaled / np.linalg.norm(scaled), result.residual / np.linalg.norm(result.residual))
+    with pytest.raises(InputError, match=r"tlslarge\.sensitivity"):
+        plot.fit(result)
+
+
+@pytest.mark.parametrize("options", ["", "--intercept", "--errors 1=0.1,2=0.1", "--errors 1=0.1,2=0.1 --toeplitz 2"])
+def test_solve_draws_its_fit_and_takes_names_for_text(options, tmp_path):
+    table, figure = tmp_path / "t.csv", tmp_path / "fit.svg"
+    np.savetxt(table, np.column_stack([PEARSON_X, PEARSON_Y]), delimiter=",", header=r"$\\bad{$,cost", comments="")
+    assert main(["solve", str(table), "--plot", str(figure), *options.split()]) == 0
+    assert ("standard deviation" if "toeplitz" in options else "bad{$") in figure.read_text()

@@ -12,6 +12,7 @@ from tlslarge import Tikhonov, gallery
 from tlslarge._derivative import norms
 
 from . import problems
+from .conftest import grid
 from .differences import jacobian, solution
 from .oracle import opaque, precise_truth, truth
 from .test_condition import METHODS
@@ -73,6 +74,30 @@ def test_every_member_matches_finite_differences(index, method):
         variance = la.norm(A @ x - b) ** 2 / la.norm(noise * np.append(x, 1)) ** 2 / 4 / (len(J) // 4)
         expected = [np.sqrt(variance) * la.norm(rows_of(J, 4, [i])) for i in range(4)]
         np.testing.assert_allclose(s.standard_errors(), expected, rtol=1e-4)
+
+
+@pytest.mark.parametrize("index", range(len(MODELS)))
+def test_the_covariance_is_that_of_the_jacobian(index):
+    A, b, _, options, J = model(index)
+    s, select = tlslarge.sensitivity(A, b, **options), np.array([[1, 2j, 0, -1], [0, 1, 1j, 0]])
+    J = (J[:4] + 1j * J[4:]) / np.sqrt(2) if len(J) > 4 else J
+    expected = J @ J.conj().T
+    for ours, theirs in [
+        (None, expected),
+        ([2, 0], expected[[2, 0]][:, [2, 0]]),
+        (select, select @ expected @ select.conj().T),
+    ]:
+        assert la.norm(s.covariance(ours, absolute=True) - theirs) <= 1e-6 * la.norm(theirs)
+    for absolute in (False, True):
+        assert s.covariance(absolute=absolute).diagonal() == pytest.approx(s.standard_errors(absolute) ** 2, rel=1e-5)
+
+
+def test_a_covariance_that_is_too_large_is_refused():
+    s = tlslarge.sensitivity(*gallery.sparse(600, 0.01), max_memory=10**6)
+    with pytest.raises(tlslarge.InputError, match=r"600 x 600.*select"):
+        s.covariance()
+    with pytest.raises(tlslarge.InputError, match="absolute must be True or False"):
+        s.covariance([0], absolute="no")
 
 
 @pytest.mark.parametrize("index", range(len(MODELS)))
@@ -138,7 +163,7 @@ def test_structure_is_refused_where_it_has_no_meaning():
         tlslarge.sensitivity(A, b, noise=np.linspace(1, 2, 25)).entrywise(structured=True)
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(grid(10, 40)))
 def test_the_plain_kappa_and_the_norm_of_the_derivative_agree_with_the_truth(seed):
     A, b = problems.mixed(seed, max_cond=1e6, sizes=[1, 3, 12, 40])
     t, s = truth(A, b), tlslarge.sensitivity(opaque(A) if seed % 2 else A, b)
@@ -182,7 +207,7 @@ def test_standard_errors_match_the_spread_over_noisy_copies(is_complex):
     rng, noise = np.random.default_rng(0), np.array([0.1, 0, 0.2])
     clean = np.column_stack([problems.draw(rng, 25, is_complex), np.ones(25)])
     clean = np.column_stack([clean, clean @ [2, -1]])
-    copies = clean + noise * problems.draw(rng, (500 if is_complex else 2000, 25, 3), is_complex)
+    copies = clean + noise * problems.draw(rng, (500 if is_complex else grid(800, 2000), 25, 3), is_complex)
     fits = [tlslarge.sensitivity(C[:, :2], C[:, 2], noise=5 * noise) for C in copies]
     reported = np.sqrt(np.mean([s.standard_errors() ** 2 for s in fits], axis=0))
     np.testing.assert_allclose(reported, np.std([s.x for s in fits], axis=0), rtol=0.1)

@@ -14,6 +14,7 @@ import tlslarge
 from tlslarge import Tikhonov, gallery
 
 from . import problems
+from .conftest import grid
 from .differences import solution
 from .oracle import opaque, precise_truth, truth
 from .test_condition import METHODS
@@ -48,7 +49,7 @@ def test_x_and_its_correction_solve_the_weighted_problem(is_complex, form, noise
     assert result.weight is None
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", range(grid(15, 60)))
 def test_plain_solutions_are_as_accurate_as_rounding_allows(seed):
     A, b = problems.mixed(seed, max_cond=1e7)
     t, result = truth(A, b), tlslarge.solve(opaque(A), b)
@@ -201,7 +202,7 @@ def test_the_weight_has_the_units_of_a(unit):
 
 
 @pytest.mark.parametrize("L", ["identity", "gradient", "laplacian"])
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(grid(1, 3)))
 def test_an_ill_posed_problem_gets_an_answer_and_a_kappa(shared, seed, L):
     A, clean = tlslarge.load(shared / "data" / "mat" / "shaw_100.mat")
     e = np.random.default_rng(seed).standard_normal(100)

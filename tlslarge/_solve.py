@@ -1,11 +1,13 @@
 """`solve`: the solution of a TLS problem, with noise levels and regularization if wanted."""
 
 import copy
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
+import scipy
 
 from ._errors import InputError
 from ._estimators.choose import estimate, weighted_estimate
@@ -22,6 +24,9 @@ from ._problem.data import Data
 from ._regularization import Tikhonov
 from ._results import Stats, Step, count, jsonable
 from ._types import Array
+
+# A χ² in a tail of its distribution of less than this chance is remarked on.
+_UNLIKELY = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,11 +80,25 @@ class Solution:
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update({"_correction_row" if name == "_lean" else name: value for name, value in state.items()})
 
+    def _verdict(self) -> str:
+        """What χ² says against the levels of a `Noise`, if anything. A complex residual counts for two real ones."""
+        if self._correction is None or self.chi_square is None or not (free := self.degrees_of_freedom):
+            return ""
+        half = self.x.itemsize / 16
+        below, ratio = float(scipy.special.gammainc(half * free, half * self.chi_square)), self.chi_square / free
+        size = f"The scatter does not fit the stated errors: it is {math.sqrt(ratio):.3g} times as large"
+        if below > 1 - _UNLIKELY:
+            return f"{size}. The errors are too small, or the model does not fit the data."
+        return f"{size}. The errors are too large, or not independent." if below < _UNLIKELY else ""
+
     def __str__(self) -> str:
-        if self._correction is not None:
+        if self._correction is not None and self.chi_square is not None:
+            free, verdict = self.degrees_of_freedom or 0, self._verdict()
             return (
                 f"Weighted total least squares, {count(self.x.size, 'unknown')} ({self.stats})\n"
-                f"  chi-square {self.chi_square:.6g} over {count(self.degrees_of_freedom or 0, 'degree')} of freedom"
+                f"  chi-square {self.chi_square:.6g} / {count(free, 'degree')} of freedom"
+                + (f" = {self.chi_square / free:.4g}" if free else "")
+                + (verdict and f"\n  {verdict}")
             )
         weight = "" if self.weight is None else f", Tikhonov weight {self.weight:.5g}"
         return (

@@ -7,18 +7,24 @@ import math
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import scipy
 
 from ._deblur import Deblurred
 from ._errors import InputError, import_extra
-from ._results import Condition
+from ._estimators.estimate import Estimate
+from ._estimators.weighted.entries import EntryErrors
+from ._results import Condition, count
+from ._sensitivity import Sensitivity
 from ._types import Array
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-__all__ = ["bounds", "convergence", "deblurred"]
+__all__ = ["bounds", "convergence", "deblurred", "fit"]
 
 _LOWER, _UPPER, _NEUTRAL = "#0072b2", "#d55e00", "0.35"
+# Beyond this many points, error bars would only hide one another. So many are drawn, evenly spread.
+_MAX_BARS = 2000
 
 
 def convergence(result: Condition) -> "Figure":
@@ -103,6 +109,111 @@ def deblurred(result: Deblurred) -> "Figure":
     for axes in panels:
         axes.set(xticks=[], yticks=[])
     return figure
+
+
+def fit(result: Sensitivity, absolute: bool = False) -> "Figure":
+    """For a line, the points with their error bars, the fit and its 95% confidence band. Else the scaled residuals.
+
+    A line is a real problem with one column of A beside at most a constant one. A residual is scaled by its own
+    standard deviation. The bars are the levels of a `Noise` as given. Levels for whole columns are known only up to a
+    factor, which is estimated as for the standard errors.
+
+    Parameters
+    ----------
+    result
+        From `sensitivity`, in one process.
+    absolute
+        As for `standard_errors`.
+
+    Examples
+    --------
+    >>> import tlslarge
+    >>> s = tlslarge.sensitivity([[0], [1], [2]], [1.0, 2.9, 5.2], noise=tlslarge.Noise(0.1, 0.2), intercept=True)
+    >>> [text.get_text() for text in tlslarge.plot.fit(s).axes[0].get_legend().texts]
+    ['fit', '95% confidence band', 'data']
+    """
+    _require(result, Sensitivity, "sensitivity")
+    problem = result._problem
+    if problem.comm.size > 1:
+        raise InputError("This figure needs all rows in one process. Call sensitivity without comm.")
+    figure, has_band = _figure(6.4, 4.8), bool(absolute) or problem.m > problem.n
+    # From the estimate's levels to the bars, in the units of the problem.
+    size = result._error_size(absolute or not has_band or not isinstance(result._estimate, Estimate))
+    size *= math.sqrt(problem.dtype.itemsize / 8)
+    if problem.n <= 2 and problem.dtype.kind != "c":
+        A = problem.A.toarray()
+        varying = np.flatnonzero(np.ptp(A, axis=0)) if problem.n == 2 else [0]
+        if len(varying) == 1 and (levels := _levels_of_line(result, int(varying[0]))) is not None:
+            band = result.covariance(absolute=absolute) if has_band else None
+            _draw_line(figure.subplots(), result, A, int(varying[0]), size * levels, band, absolute)
+            return figure
+    _draw_residuals(figure.subplots(), result, size)
+    return figure
+
+
+def _levels_of_line(result: Sensitivity, j: int) -> Array | None:
+    """Those of column j and of b, as two rows, or None unless these are all the errors and each has its own."""
+    estimate, (m, n) = result._estimate, result._problem.A.shape
+    if isinstance(estimate, Estimate):
+        levels = np.broadcast_to(estimate.noise.levels, (m, n + 1))
+    elif isinstance(errors := estimate.errors, EntryErrors):
+        levels = np.zeros((m, n + 1))
+        levels[:, : errors.own], levels[:, n] = np.sqrt(errors.variances.operator.toarray()), errors.of_b
+    else:
+        return None
+    return None if np.delete(levels, [j, n], axis=1).any() else levels[:, [j, n]].T
+
+
+def _draw_line(
+    axes: Any, result: Sensitivity, A: Array, j: int, levels: Array, covariance: Array | None, absolute: bool
+) -> None:
+    problem, solution, scale = result._problem, result._solution, result._data.scale
+    x, y, (sx, sy) = A[:, j] / scale, problem.b / scale, levels / scale
+    shown = np.argsort(x)[:: -(-len(x) // _MAX_BARS)]
+    margin = 0.05 * np.ptp(x)
+    rows = np.tile(A[0] / scale, (200, 1))
+    rows[:, j] = along = np.linspace(x.min() - margin, x.max() + margin, len(rows))
+    axes.plot(along, line := rows @ result.x.ravel(), color=_UPPER, label="fit", zorder=3)
+    if covariance is not None:
+        quantile = scipy.special.ndtri(0.975) if absolute else scipy.special.stdtrit(problem.m - problem.n, 0.975)
+        half = quantile * np.sqrt(np.maximum(np.einsum("ij,jk,ik->i", rows, covariance, rows), 0))
+        axes.fill_between(
+            along, line - half, line + half, color=_UPPER, alpha=0.2, linewidth=0, label="95% confidence band"
+        )
+    label = "data" if len(shown) == len(x) else f"{len(shown):,} of {len(x):,} points"
+    axes.errorbar(
+        x[shown], y[shown], sy[shown], sx[shown], "o", color=_LOWER, markersize=3, elinewidth=0.8, label=label
+    )
+    # A name is the user's text, and no formula for Matplotlib.
+    axes.set_xlabel(solution.names[j] if solution.names else "x", parse_math=False)
+    axes.set_ylabel(solution.response or "y", parse_math=False)
+    axes.set_title(_title(result))
+    axes.legend()
+
+
+def _draw_residuals(axes: Any, result: Sensitivity, size: float) -> None:
+    estimate = result._estimate
+    if isinstance(estimate, Estimate):
+        deviations = np.full(estimate.problem.m, np.linalg.norm(estimate.noise.levels * estimate.z))
+    else:
+        deviations = np.sqrt(estimate.errors.row_variances(estimate.x))
+    scaled = estimate.residual / np.where(size * deviations > 0, size * deviations, 1.0)
+    parts = {"real part": scaled.real, "imaginary part": scaled.imag} if np.iscomplexobj(scaled) else {"": scaled}
+    many = len(scaled) > _MAX_BARS
+    for (label, part), colour in zip(parts.items(), (_LOWER, _UPPER), strict=False):
+        axes.plot(math.sqrt(len(parts)) * part, "," if many else ".", color=colour, label=label, rasterized=many)
+    axes.axhspan(-1.96, 1.96, color=_NEUTRAL, alpha=0.12, linewidth=0, label="95% expected")
+    axes.axhline(0, color=_NEUTRAL, linewidth=0.8)
+    axes.set(title=_title(result), xlabel="row", ylabel="(Ax - b) / its standard deviation")
+    axes.locator_params("x", integer=True)
+    axes.legend(loc="upper right")
+
+
+def _title(result: Sensitivity) -> str:
+    solution = result._solution
+    if isinstance(result._estimate, Estimate):
+        return "Total least squares"
+    return f"χ² = {solution.chi_square:.4g} on {count(solution.degrees_of_freedom or 0, 'degree')} of freedom"
 
 
 def _figure(width: float, height: float) -> "Figure":

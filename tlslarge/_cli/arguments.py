@@ -2,8 +2,10 @@
 
 import argparse
 import csv
+import math
 from typing import Any
 
+from .._files.levels import as_number
 from .._operators.axis import BOUNDARIES
 from .._options import METHODS
 from . import problems
@@ -39,9 +41,9 @@ def parser() -> argparse.ArgumentParser:
     condition.add_argument("--method", metavar="M", choices=METHODS, default="auto", help=", ".join(METHODS))
     condition.add_argument("--plot", metavar="FILE", help="draw the enclosure and the paper's bounds")
     solve.add_argument("--intercept", action="store_true", help="append an exact column of ones to A")
-    solve.add_argument(
-        "--noise", metavar="LEVELS", help="a level for each column of [A b], such as 1,0.5,2; 0 is exact"
-    )
+    solve.add_argument("--regularize", metavar="WEIGHT|auto", type=_weight, help="Tikhonov regularization")
+    solve.add_argument("--plot", metavar="FILE", help="draw a line with its error bars, or else the scaled residuals")
+    _error_options(solve.add_argument_group("errors", "Levels are standard deviations, and 0 is exact."))
 
     picture.add_argument("image", metavar="IMAGE", help="PNG, TIFF, JPEG or .npy; grey or colour")
     picture.add_argument("--psf", metavar="PSF", required=True, help="the point spread function")
@@ -65,6 +67,21 @@ def _table_options(group: Any) -> None:
     header.add_argument("--header", action="store_true", default=None, help="the first row holds names")
     header.add_argument("--no-header", dest="header", action="store_false", default=None, help="it holds none")
     group.add_argument("--drop-missing", action="store_true", help="leave out rows with an empty or NA cell")
+    group.add_argument("--toeplitz", metavar="N", type=_taps, help="A's one column is the input of a filter of N taps")
+
+
+def _error_options(group: Any) -> None:
+    levels = group.add_mutually_exclusive_group()
+    levels.add_argument("--noise", metavar="LEVELS", help="a level for each column of [A b], such as 1,0.5,2")
+    levels.add_argument(
+        "--errors",
+        metavar="X=SX,Y=SY",
+        type=_pairs,
+        action="extend",
+        help="the levels of a column, as another column or a number; columns without any are exact",
+    )
+    group.add_argument("--correlation", metavar="COLUMN", type=_correlation, help="of the errors in x and y of a line")
+    group.add_argument("--absolute", action="store_true", help="take the levels at their word in the standard errors")
 
 
 def _key(text: str) -> str | int:
@@ -74,5 +91,42 @@ def _key(text: str) -> str | int:
 
 
 def _keys(text: str) -> tuple[str | int, ...]:
-    """A name with a comma in it stands in double quotes, as in a CSV file."""
-    return tuple(map(_key, next(csv.reader([" ".join(text.split())], skipinitialspace=True)) or [""]))
+    return tuple(map(_key, _items(text)))
+
+
+def _items(text: str) -> list[str]:
+    """One with a comma in it stands in double quotes, as in a CSV file."""
+    return next(csv.reader([" ".join(text.split())], skipinitialspace=True)) or [""]
+
+
+def _pairs(text: str) -> list[tuple[str | int, str]]:
+    pairs = []
+    for item in _items(text):
+        key, _, level = map(str.strip, item.partition("="))
+        if not (key and level):
+            raise argparse.ArgumentTypeError(f"{item!r} is not COLUMN=LEVEL, as in x=sx,y=0.5")
+        if not 0 <= (as_number(level) or 0) < math.inf:
+            raise argparse.ArgumentTypeError(f"the level in {item!r} must be finite and not negative")
+        pairs.append((_key(key), level))
+    return pairs
+
+
+def _correlation(text: str) -> str:
+    text = str(_key(text))
+    if not (text.isdecimal() or -1 <= (as_number(text) or 0) <= 1):
+        raise argparse.ArgumentTypeError(f"a correlation is from -1 to 1, not {text}")
+    return text
+
+
+def _weight(text: str) -> float | str:
+    if text == "auto":
+        return text
+    if (weight := as_number(text)) is None or not 0 <= weight < math.inf:
+        raise argparse.ArgumentTypeError(f"the weight is auto or a number that is not negative, not {text!r}")
+    return weight
+
+
+def _taps(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"the number of taps is a whole number of at least 1, not {text!r}")
+    return int(text)

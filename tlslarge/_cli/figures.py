@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from typing import Any
 
 from .. import plot
 from .._errors import InputError
@@ -27,11 +28,15 @@ def check_figure(path: str, others: Sequence[str | None]) -> None:
     plot._figure(1, 1)
 
 
-def write_figure(path: str, result: Condition) -> None:
+def plot_condition(result: Condition) -> Any:
     """The convergence and the bounds, side by side."""
     figure = plot._figure(12, 4.8)
     left, right = figure.subfigures(1, 2, squeeze=False)[0]
     plot._draw_convergence(left, result)
     plot._draw_bounds(right, result)
+    return figure
+
+
+def write_figure(path: str, figure: Any) -> None:
     with replacing(path) as temporary:
         figure.savefig(temporary, dpi=120)

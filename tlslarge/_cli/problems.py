@@ -8,15 +8,20 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, TypeVar
 
-from .. import _condition
+from .. import _condition, plot
 from .._errors import ConvergenceError, InputError, for_command
+from .._estimators.noise import Noise
 from .._files import Loaded, TableOptions, check_output, read_problem, write_solution
+from .._files.options import Key
+from .._regularization import Tikhonov
 from .._results import jsonable
 from .._sensitivity import sensitivity
 from .._types import Array
-from .figures import check_figure, write_figure
+from .figures import check_figure, plot_condition, write_figure
+from .filters import as_filter
 from .output import print_json, say, show_progress
 from .ranks import World
+from .suggestion import with_command
 
 T = TypeVar("T")
 
@@ -39,7 +44,7 @@ def condition(args: Namespace, parallel: bool) -> None:
         if args.output is not None:
             world.first(lambda: write_solution(args.output, result.x, problem.names))
         if args.plot is not None:
-            world.first(lambda: write_figure(args.plot, result))
+            world.first(lambda: write_figure(args.plot, plot_condition(result)))
     if args.json:
         print_json(result.to_dict())
     else:
@@ -48,33 +53,61 @@ def condition(args: Namespace, parallel: bool) -> None:
 
 def solve(args: Namespace, parallel: bool) -> None:
     world = World(parallel)
-    with _problem(args, world) as problem:
+    _check_errors(args, world)
+    if args.plot is not None:
+        _refuse_ranks(world, "--plot")
+        check_figure(args.plot, [args.problem, args.rhs, args.output])
+    with _problem(args, world, tuple(args.errors or ()), args.correlation) as problem:
         n, intercept = problem.A.shape[1], ["intercept"] * args.intercept
-        noise = None if args.noise is None else _levels(args.noise, n)
         s = sensitivity(
-            problem.A, problem.b, noise=noise, intercept=args.intercept, progress=show_progress(), comm=world.comm
+            problem.A,
+            problem.b,
+            noise=_noise(args, problem),
+            regularization=None if args.regularize is None else Tikhonov(args.regularize),
+            intercept=args.intercept,
+            progress=show_progress(),
+            comm=world.comm,
         )
         names = (*problem.names, *intercept) if problem.names else None
-        errors, kappa = _unless_impossible(s.standard_errors), _unless_impossible(s.kappa)
+        solution = s._solution = replace(s._solution, names=names, response=problem.response)
+        errors = _unless_impossible("standard errors", lambda: s.standard_errors(args.absolute))
+        kappa = _unless_impossible("kappa", s.kappa)
         if args.output is not None:
             world.first(lambda: write_solution(args.output, s.x, names, errors))
+        if args.plot is not None:
+            write_figure(args.plot, plot.fit(s, args.absolute))
     if args.json:
-        residual = world.joined(s._solution.residual)
-        solution = replace(s._solution, residual=residual, names=names, response=problem.response)
+        if verdict := solution._verdict():
+            say(verdict)
+        solution = replace(solution, residual=world.joined(solution.residual))
         print_json(solution.to_dict() | {"standard_errors": jsonable(errors), "kappa": jsonable(kappa)})
         return
     labels = [*(problem.names or (f"x[{j}]" for j in range(min(n, _MAX_PRINTED)))), *intercept]
-    print(s._solution, f"  condition number {'-' if kappa is None else f'{kappa:.4g}'} (absolute)", sep="\n")
+    print(solution, f"  condition number {'-' if kappa is None else f'{kappa:.4g}'} (absolute)", sep="\n")
+    if errors is not None and (args.errors or args.absolute):
+        scaled = "are scaled by sqrt(chi-square / degrees of freedom); --absolute leaves that out"
+        print(f"  standard errors {'take the levels at their word' if args.absolute else scaled}")
     print(_table(labels[:_MAX_PRINTED], s.x, errors))
 
 
 @contextmanager
-def _problem(args: Namespace, world: World) -> Iterator[Loaded]:
+def _problem(
+    args: Namespace, world: World, errors: tuple[tuple[Key, str], ...] = (), correlation: str | None = None
+) -> Iterator[Loaded]:
     """The problem in the files. What was taken from them heads the report, or goes to stderr if there is none."""
     if args.output is not None:
         world.first(lambda: check_output(args.output, [args.problem, args.rhs]))
-    options = TableOptions(args.response, args.columns, args.header, args.drop_missing)
-    problem = world.each(lambda: read_problem(args.problem, args.rhs, options, part=(world.rank, world.size)))
+    if is_signal := args.toeplitz is not None:
+        _refuse_ranks(world, "--toeplitz")
+        if args.drop_missing:
+            raise InputError("--drop-missing would shift the samples that --toeplitz needs in step. Fill in the gaps.")
+    options = TableOptions(args.response, args.columns, args.header, args.drop_missing, errors, correlation, is_signal)
+    try:
+        problem = world.each(lambda: read_problem(args.problem, args.rhs, options, part=(world.rank, world.size)))
+    except InputError as error:
+        raise with_command(error, args) from error.__cause__
+    if is_signal:
+        problem = as_filter(problem, args.toeplitz)
     tell: Callable[[str], None] = say
     with warnings.catch_warnings():
         warnings.simplefilter("default", UserWarning)
@@ -94,6 +127,33 @@ def _warning(warning: Any, names: list[str] | None) -> str:
     return for_command(warning)
 
 
+def _refuse_ranks(world: World, flag: str) -> None:
+    if world.size > 1:
+        raise InputError(f"{flag} needs all rows in one process. Run the command without mpiexec.")
+
+
+def _check_errors(args: Namespace, world: World) -> None:
+    if args.errors:
+        _refuse_ranks(world, "--errors")
+        if args.regularize is not None:
+            raise InputError("--errors is not offered with --regularize. Give a level for each column with --noise.")
+    elif args.correlation is not None:
+        raise InputError("--correlation goes with --errors, which gives x and y their levels.")
+    elif args.absolute and args.noise is None:
+        raise InputError("--absolute takes the levels at their word, so it needs --errors or --noise.")
+
+
+def _noise(args: Namespace, problem: Loaded) -> Noise | list[float] | None:
+    if problem.levels is not None:
+        return Noise(*problem.levels[:3])
+    if args.noise is None:
+        return None
+    if args.toeplitz is None:
+        return _levels(args.noise, problem.A.shape[1])
+    of_input, of_b = _levels(args.noise, 1)
+    return [of_input] * args.toeplitz + [of_b]
+
+
 def _levels(text: str, n: int) -> list[float]:
     try:
         levels = [float(word) for word in text.split(",")]
@@ -107,12 +167,12 @@ def _levels(text: str, n: int) -> list[float]:
     return levels
 
 
-def _unless_impossible(figure: Callable[[], T]) -> T | None:
+def _unless_impossible(name: str, figure: Callable[[], T]) -> T | None:
     """x is worth printing even where its standard errors or κ cannot be had."""
     try:
         return figure()
     except (InputError, ConvergenceError) as error:
-        say(f"no {figure.__name__.replace('_', ' ')}: {for_command(error)}")
+        say(f"no {name}: {for_command(error)}")
         return None
 
 

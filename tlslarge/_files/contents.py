@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 from .._errors import InputError
 from .._types import Array
-from .options import TableOptions
+from .options import Levels, TableOptions
 
 
 @dataclass(frozen=True)
@@ -37,6 +37,7 @@ class Account:
     response: str | None
     remarks: list[str]
     notes: list[UserWarning]
+    levels: Levels
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,8 @@ LEADING_INDEX = re.compile(r"|Unnamed: \w+|\.\.\.\d+|index|level_\d+|Row\.names|
 
 NO_MEASUREMENT = re.compile(r"(?i:(?:.*[ _])?(?:id|date|datum)|(?:no|nr|row|obs|index|idx)\.?|#)|X(?:\.\d+)?")
 
+CORRELATION = re.compile(r"(?i:(?:err(?:or)?[ ._]?)?(?:rho|ρ|corr?(?:el(?:ation)?)?|r)(?:[ _(]*x[ ,_]*y\)?)?)")
+
 ALONE = r"err(?:ors?)?|unc(?:ert(?:aint(?:y|ies))?)?|sigma|σ|sd|std|std?dev|stderr|deviation|sem|±|fehler"
 """Words for an uncertainty that need no other name beside them."""
 

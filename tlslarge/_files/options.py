@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from numbers import Integral
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -20,12 +20,15 @@ KEYWORDS = {"--header": "header=True", "--no-header": "header=False", "--drop-mi
 
 @dataclass(frozen=True)
 class TableOptions:
-    """The keywords of `load`."""
+    """The keywords of `load`, and the command's --errors, --correlation and whether it has --toeplitz."""
 
     response: Key | None = None
     columns: tuple[Key, ...] | None = None
     header: bool | None = None
     drop_missing: bool = False
+    errors: tuple[tuple[Key, str], ...] = ()
+    correlation: str | None = None
+    signal: bool = False
 
     @classmethod
     def checked(cls, response: Any, columns: Any, header: Any, drop_missing: Any) -> "TableOptions":
@@ -37,6 +40,15 @@ class TableOptions:
             raise InputError(f"header and drop_missing are True or False, not {header!r} and {drop_missing!r}.")
         response = None if response is None else _key(response)
         return cls(response, columns, None if header is None else bool(header), bool(drop_missing))
+
+
+class Levels(NamedTuple):
+    """The members of a `Noise`, each a number or an array with a file's rows. `rest` has what is for another file."""
+
+    A: Any = 0.0
+    b: Any = 0.0
+    correlation: Any = None
+    rest: TableOptions = TableOptions()
 
 
 def _key(key: Any) -> Key:

@@ -13,10 +13,11 @@ import scipy.sparse as sp
 from .._errors import InputError, advised, for_command, warn
 from .._results import count
 from .._types import Array
-from .contents import Account, Request
+from .contents import Account, Contents, Request
 from .entries import as_floats
 from .formats import read_file
-from .options import E, Key, TableOptions, refusal
+from .levels import without_table
+from .options import E, Key, Levels, TableOptions, refusal
 from .pairing import complete_rows
 from .paths import PathLike, as_path
 
@@ -25,7 +26,8 @@ from .paths import PathLike, as_path
 class Loaded:
     """Rows of A and b, and their names if the files have them.
 
-    `summary` says what was taken from tables, and `notes` what was left out unasked or looks wrong.
+    `summary` says what was taken from tables, and `notes` what was left out unasked or looks wrong. `levels` are
+    those that the options ask for.
     """
 
     A: Any
@@ -34,6 +36,7 @@ class Loaded:
     response: str | None
     summary: list[str]
     notes: list[UserWarning]
+    levels: Levels | None = None
 
 
 def load(
@@ -122,20 +125,31 @@ def read_problem(
         m = first.shape[0]
         share = request.rows(m)
         A = _finite(first.matrix[:, np.newaxis] if len(first.shape) == 1 else first.matrix, "A", share.start)
+        in_a = in_b = first.account.levels if first.account else without_table(options, request.wanted)
         if rhs is None and first.rhs is None:
             raise InputError("it holds a matrix but no right-hand side. Pass b as a second file.")
     with _reading(b_path := rhs or path):
         if rhs is not None:
-            second = read_file(rhs, Request("b", options=replace(options, columns=None), length=m))
+            rest = replace(options, columns=None, errors=in_a.rest.errors, correlation=in_a.rest.correlation)
+            second = read_file(rhs, Request("b", options=rest, length=None if options.signal else m))
+            in_b = second.account.levels if second.account else without_table(rest, "b")
         _require_table(second.account, {"--response": options.response})
         flag = "--header" if options.header else "--no-header"
         _require_table(
             first.account or second.account, {flag: options.header, "--drop-missing": options.drop_missing or None}
         )
-        b = _vector(first.rhs if rhs is None else second.matrix, m, second.account, bool(first.account))
+        b = first.rhs if rhs is None else second.matrix
+        b = _vector(b, max(b.shape, default=0) if options.signal else m, second.account, bool(first.account))
         if not (first.account or second.account):
-            return Loaded(A, b[share].copy(), None, None, [], [])
-        of_a, of_b, total = complete_rows(first.account, m, second.account, len(b), options.drop_missing)
+            levels = _levels(in_a, in_b, slice(None), slice(None)) if options.errors else None
+            return Loaded(A, b if options.signal else b[share].copy(), None, None, [], [], levels)
+        if options.signal:  # its rows are not those of b
+            of_a, of_b, total = np.arange(m), np.arange(len(b)), m
+        else:
+            of_a, of_b, total = complete_rows(first.account, m, second.account, len(b), options.drop_missing)
+        levels = _levels(in_a, in_b, of_a, of_b) if options.errors else None
+        if levels and not options.signal:
+            _refuse_exact_rows(levels, second, of_b)
 
     mine = (share.start <= of_a) & (of_a < share.stop)
     A = A if len(of_a) == m else A[of_a[mine] - share.start]
@@ -147,7 +161,28 @@ def read_problem(
     notes = [_prefixed(note, f"{name}:") if rhs else note for name, table in tables for note in table.notes]
     if len(of_a) < total:
         notes.append(UserWarning(f"Left out {total - len(of_a):,} of {count(total, 'row')}: missing values."))
-    return Loaded(A, b[of_b[mine]], first.names, second.account.response if second.account else None, summary, notes)
+    response = second.account.response if second.account else None
+    return Loaded(A, b if options.signal else b[of_b[mine]], first.names, response, summary, notes, levels)
+
+
+def _levels(in_a: Levels, in_b: Levels, of_a: Any, of_b: Any) -> Levels:
+    """From those in the files of A and of b, for these rows of each."""
+
+    def rows(values: Any, chosen: Any) -> Any:
+        return values[chosen] if np.ndim(values) and len(values) > 1 else values
+
+    rho = rows(in_b.correlation, of_b) if in_a.correlation is None else rows(in_a.correlation, of_a)
+    return Levels(rows(in_a.A, of_a), rows(in_b.b, of_b), rho)
+
+
+def _refuse_exact_rows(levels: Levels, contents: Contents, of_b: Array) -> None:
+    """The library would too, but it does not know the rows of the file."""
+    exact = np.broadcast_to(~np.atleast_2d(levels.A).any(axis=1) & (np.asarray(levels.b) == 0), of_b.shape)
+    if exact.any() and contents.account and len(contents.account.rows) > of_b[-1]:
+        raise InputError(
+            f"row {contents.account.rows[of_b[exact.argmax()]]} has no error at all, so nothing there could be "
+            "corrected. Give b a level in that row."
+        )
 
 
 def _require_table(account: Account | None, options: dict[str, object]) -> None:
@@ -157,7 +192,9 @@ def _require_table(account: Account | None, options: dict[str, object]) -> None:
 
 
 def _prefixed(error: E, prefix: str) -> E:
-    return advised(type(error)(prefix), str(error), for_command(error))
+    prefixed = type(error)(prefix)
+    vars(prefixed).update(vars(error))
+    return advised(prefixed, str(error), for_command(error))
 
 
 @contextmanager

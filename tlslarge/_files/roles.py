@@ -9,38 +9,50 @@ from .._errors import InputError
 from .cells import MISSING
 from .columns import Column, Table
 from .contents import Request
-from .names import INDEX, LEADING_INDEX, NO_MEASUREMENT, uncertainties
+from .names import CORRELATION, INDEX, LEADING_INDEX, NO_MEASUREMENT, uncertainties
 from .options import Key, advise, refusal
 
 MAX_LISTED = 50
 AN_INDEX = "an index of the rows"
+_NAME_THEM = "Name the columns of A with --columns, and b with --response."
 
 
-def assign(table: Table, request: Request) -> tuple[list[Column], list[Column], list[Column], list[UserWarning]]:
-    """The columns of A, those of b, those that the user's own choice leaves out, and notes on the others."""
+def assign(
+    table: Table, request: Request, levels: list[Column]
+) -> tuple[list[Column], list[Column], list[Column], list[UserWarning]]:
+    """The columns of A, those of b, those that the user's own choice leaves out, and notes on the others.
+
+    `levels` are the columns that hold levels.
+    """
     options, only_b = request.options, request.wanted == "b"
     A = [lookup(table, key) for key in options.columns or ()]
     b = [] if options.response is None else [lookup(table, options.response)]
     if len(named := set(A + b)) < len(A + b):
         twice = next(column for column in A if (A + b).count(column) > 1)
         raise refusal(f"{twice} is picked twice.", "Name it once, in --columns or as --response.")
+    if twice_used := [column for column in levels if column in named]:
+        raise InputError(f"{twice_used[0]} is picked as data, and as the levels of data. Use it for one of them.")
     reasons, doubts = _not_data(table)
     numeric = [column for column in table.columns if column not in reasons]
     errors = {numeric[k]: of for k, of in uncertainties([column.name for column in numeric]).items()}
+    numeric, measured = [column for column in numeric if column not in levels], numeric
+    errors = {column: of for column, of in errors.items() if column not in levels}
 
     # What lies to the right of a b that was not named has a say in which column that is, and so gets a note.
     chosen = len(table.columns) if A or (b and only_b) else 0
     if only_b:
         b = b or numeric
     elif not A:
-        _refuse_doubts([c for c in numeric if c not in named], doubts, errors)
+        _refuse_uncertainties({c: of for c, of in errors.items() if c not in named}, numeric, measured)
+        if doubt := next((c for c in numeric if c in doubts and c not in named), None):
+            raise refusal(f"{doubt} may be an index of the rows, or a column of A.", _NAME_THEM)
         b = b or numeric[-1:] * (request.wanted != "A")
         A = [column for column in numeric if column not in b]
     elif not b and request.wanted != "A":
         b = _last([column for column in numeric if column not in errors], A)
         chosen = b[0].position
 
-    used = set(A + b)
+    used = set(A + b + levels)
     rest = [c for c in table.columns if c not in used and (c.name or c.kind != "empty" or c.text.strip("\n"))]
     why: dict[str, list[Column]] = {}
     for column in (c for c in rest if c.position > chosen):
@@ -51,7 +63,7 @@ def assign(table: Table, request: Request) -> tuple[list[Column], list[Column], 
         advice = "Pick columns with --columns and --response, or" if notes else "Separate the columns by commas, or"
         raise refusal(" ".join([f"it has {cause}.", *map(str, notes)]), f"{advice} pass A and b as two files.")
     for column in A + b:  # these may be meant as data, so they are only pointed out
-        if len(used) > 2 and column not in named and NO_MEASUREMENT.fullmatch(column.name) and _are_integers(column):
+        if len(A + b) > 2 and column not in named and NO_MEASUREMENT.fullmatch(column.name) and _are_integers(column):
             note = UserWarning(f"{column} is fitted, though it seems to number or date the rows.")
             notes.append(advise(note, "To leave it out, name the others with --columns and --response."))
     return A, b, [c for c in rest if c.position <= chosen], notes
@@ -130,9 +142,22 @@ def _last(numeric: list[Column], A: list[Column]) -> list[Column]:
     return numeric[-1:]
 
 
-def _refuse_doubts(columns: list[Column], doubts: list[Column], errors: dict[Column, str]) -> None:
-    advice = "Name the columns of A with --columns, and b with --response."
-    if found := [f"{c} (of {errors[c]!r})" if errors[c] else str(c) for c in columns if c in errors][:MAX_LISTED]:
-        raise refusal(f"it seems to have uncertainties, which are no data to fit: {', '.join(found)}.", advice)
-    if found := [str(column) for column in columns if column in doubts]:
-        raise refusal(f"{found[0]} may be an index of the rows, or a column of A.", advice)
+def _refuse_uncertainties(errors: dict[Column, str], numeric: list[Column], measured: list[Column]) -> None:
+    """The error has `pairs` and `correlation`, the values of the command's options that would use these columns."""
+    if not errors:
+        return
+    found = [f"{c} (of {errors[c]!r})" if errors[c] else str(c) for c in numeric if c in errors][:MAX_LISTED]
+    error = refusal(f"it seems to have uncertainties, which are no data to fit: {', '.join(found)}.", _NAME_THEM)
+    data = [column for column in numeric if column not in errors]
+    rho = [c for c in data if CORRELATION.fullmatch(c.name) and not (abs(c.values) > 1).any()]
+    rho = rho if len(rho) == 1 and len(data) == 3 and rho[0].name not in errors.values() else []
+    # One that does not say whose it is belongs to the column before it.
+    owners = {
+        c: next((d for d in data[::-1] if d not in rho and (d.name == of if of else d.position < c.position)), None)
+        for c, of in sorted(errors.items(), key=lambda item: item[0].position)
+    }
+    names = [column.name for column in measured]
+    if all(owners.values()) and len(set(owners.values())) == len(owners) and len(set(names)) == len(names):
+        pairs = [(d.position if re.search(r"^\d*$|=", d.name) else d.name, c.name) for c, d in owners.items() if d]
+        vars(error).update(pairs=pairs, correlation=rho[0].name if rho else None)
+    raise error

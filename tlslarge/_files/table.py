@@ -11,6 +11,7 @@ from .._types import Array
 from .columns import Table, gather
 from .contents import Account, Contents, Request, cut
 from .layout import Source, find, shown
+from .levels import Sources
 from .roles import assign, listed
 
 TOTAL = re.compile(r"(?i:(grand |sub)?totals?|summe|sum|gesamt|all|mean|average|avg|median|min|max|count|sd|std):?")
@@ -20,15 +21,20 @@ def read(source: Source, request: Request) -> Contents:
     """Read a table. A missing value, where that is allowed, is 0 in a row that is marked as incomplete."""
     layout = find(source, request.options.header, request.length)
     table = gather(source, layout)
-    A, b, unasked, notes = assign(table, request)
+    sources = Sources(table, request)
+    A, b, unasked, notes = assign(table, request, sources.columns)
     _refuse_totals(table)
-    matrix = table.matrix(A + b, request.options.drop_missing)
+    matrix = table.matrix(A + b + sources.columns, request.options.drop_missing or request.options.signal)
     matrix[missing := np.isnan(matrix)] = 0
+    if request.options.signal:
+        _refuse_gaps(table, missing)
+    matrix, of_levels = np.hsplit(matrix, [len(A + b)])
+    levels, remarks = sources.levels(A, b, of_levels)
 
     notes += [UserWarning(f"Left out row {row}: units or more names, {shown(cells)}.") for row, cells in layout.units]
     if A and b and _ends_with_sums(matrix):
         notes.append(UserWarning(f"Row {table.rows[-1]} is fitted, though it is the sum of the others."))
-    remarks = [f"Left out {listed(unasked)}: not asked for."] if unasked else []
+    remarks += [f"Left out {listed(unasked)}: not asked for."] if unasked else []
     if skipped := table.rows[-1] - len(table.rows) - table.headed - len(layout.units):
         remarks.append(f"Left out {count(skipped, 'line')}: titles, comments or empty.")
     names = [column.name or str(column) for column in A + b]
@@ -36,9 +42,19 @@ def read(source: Source, request: Request) -> Contents:
     first, index = table.columns[0], None
     if table.headed and not first.name and first not in A + b and request.wanted != "A and b":
         index = np.array(first.text.split("\n"), object) if first.text else first.values
-    account = Account(table.rows, missing, index, listed(A), listed(b), response, remarks, notes)
+    account = Account(table.rows, missing, index, listed(A), listed(b), response, remarks, notes, levels)
     matrix, rhs = (np.ascontiguousarray(matrix[:, :-1]), matrix[:, -1]) if A and b else (matrix, None)
     return replace(cut(matrix, request, rhs, names[: len(A)] if table.headed else None), account=account)
+
+
+def _refuse_gaps(table: Table, missing: Array) -> None:
+    """Leaving out a sample would shift all later ones."""
+    skipped = table.rows[:-1][np.diff(table.rows) > 1] + 1
+    if (rows := np.append(table.rows[missing.any(axis=1)], skipped)).size:
+        raise InputError(
+            f"row {rows.min()} lacks a value, and --toeplitz needs every sample. Fill it in, or put signals of "
+            "different lengths in two files."
+        )
 
 
 def _refuse_totals(table: Table) -> None:

@@ -84,8 +84,8 @@ def _of_entries(levels: Any, normal: WeightedNormal) -> Variances:
         if levels.shape != shape:
             raise InputError(f"Noise's A is a sparse matrix of shape {levels.shape}, but A has the shape {shape}.")
         return Stored(levels)
-    given, is_operator = levels.shape, isinstance(normal.own, Stationary)
-    if is_operator and given in (normal.own._taps.shape, (normal.own._structure().size,)) and levels.size > 1:
+    given, A = levels.shape, normal.own
+    if isinstance(A, Stationary) and given in (A._taps.shape, (A._structure().size,)) and levels.size > 1:
         raise InputError(
             f"Noise's A has the shape {given}. For a level on each number that defines A, pass an operator that is "
             "built from the levels as A is from its numbers. For a level on each column, pass the shape (1, n)."

@@ -104,7 +104,7 @@ class WeightedNormal:
 
 def inverse_by(solver: ShiftedSolver | None, lift: float | Array) -> LinearMap | None:
     """The solver without a shift, or with this much added where rounding breaks its factorization."""
-    return solver and (solver.at(0.0) or solver.at(-lift))
+    return None if solver is None else solver.at(0.0) or solver.at(-lift)
 
 
 def _by_qr(matrix: Array, roots: Array, eps: float) -> Preconditioner:

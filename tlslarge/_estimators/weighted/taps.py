@@ -99,7 +99,12 @@ class _ChiSquare(ChiSquare):
         if problem.options.preconditioner is not None:
             return errors.normal.preconditioner(self.weights)
         lengths = errors.normal.lengths * math.sqrt(self.weights.mean())
-        if taps.ndim == 1 and taps.size >= 2 * n and not are_few(errors.levels, problem) and is_affordable(n, taps.size):
+        if (
+            taps.ndim == 1
+            and taps.size >= 2 * n
+            and not are_few(errors.levels, problem)
+            and is_affordable(n, taps.size)
+        ):
             return Preconditioner(self._by_symbols(taps), lengths)
         return Preconditioner(inverse_by(self._corrected._shifted(), gram_rounding(problem)), lengths)
 

@@ -1,0 +1,44 @@
+"""The command that would fit a table with columns of uncertainties."""
+
+import csv
+import io
+import shlex
+from argparse import Namespace
+
+from .._errors import InputError, for_command
+
+
+def with_command(error: InputError, args: Namespace) -> InputError:
+    """`error`, followed by that command if the reader found which column belongs to which."""
+    if (pairs := getattr(error, "pairs", None)) is None:
+        return error
+    given = vars(args)
+    errors = io.StringIO()
+    csv.writer(errors, lineterminator="").writerow(
+        f"{key}={level}" for key, level in [*(given.get("errors") or ()), *pairs]
+    )
+    is_solve = "errors" in given
+    values = {
+        "--response": args.response,
+        "--toeplitz": args.toeplitz,
+        "--errors": errors.getvalue(),
+        "--correlation": given.get("correlation") or vars(error)["correlation"],
+        "-o": args.output,
+        "--plot": args.plot if is_solve else None,
+    }
+    words = ["tlslarge", "solve", *filter(None, [args.problem, args.rhs])]
+    for flag, value in values.items():
+        words += [] if value is None else [f"{flag}={value}"] if str(value).startswith("-") else [flag, str(value)]
+    words += [
+        f"--{name.replace('_', '-')}"
+        for name in ("intercept", "absolute", "drop_missing", "json", "no_mpi")
+        if given.get(name)
+    ]
+    words += [] if args.header is None else ["--header" if args.header else "--no-header"]
+    if not (command := shlex.join(words)).isprintable():  # a name must not bring escape codes to the terminal
+        return error
+    constant = "" if given.get("intercept") or args.toeplitz else " (add --intercept for a constant term)"
+    return InputError(
+        f"{for_command(error)}\nOr, if they are standard deviations in the units of their columns, use them{constant}:"
+        f"\n  {command}"
+    )
