@@ -264,7 +264,7 @@ LONG = [(rows, *kind) for rows in ROWS for kind in [(False, True), (True, True),
 
 
 @pytest.mark.parametrize(("rows", "is_complex", "alike"), grid([LONG[k] for k in (1, 2, 3, 7, 9, 12)], LONG))
-def test_a_long_filter_has_no_slope_in_the_dense_chi_square(rows, is_complex, alike):
+def test_a_long_filter_has_no_slope_in_the_dense_chi_square(rows, is_complex, alike, matrix_free):
     rng, n, p = np.random.default_rng(12), 66, 250
 
     def build(u):

@@ -17,7 +17,7 @@ from .capacitance import Capacitance
 from .chi_square import real_cg
 
 # Up to this many taps, Γ is factored as a diagonal plus a matrix of low rank.
-_LOW_RANK = 128
+_LOW_RANK = 512
 # A preconditioner's diagonal is at least this share of ‖x‖², so that it is definite when b is exact.
 _LIFT = 1e-10
 
