@@ -14,7 +14,14 @@ from tlslarge import TLSError
 QUICK = "TLSLARGE_QUICK" in os.environ
 """Small sizes. Answers are still checked, but targets are not."""
 
+FULL = "TLSLARGE_FULL" in os.environ and not QUICK
+"""The largest problems too, and more patience with peers."""
+
 RESULTS = Path(__file__).parent / "results"
+
+
+def size(quick, default, full):
+    return quick if QUICK else full if FULL else default
 
 
 @dataclass

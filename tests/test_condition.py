@@ -14,7 +14,7 @@ from tlslarge import gallery
 
 from . import problems
 from .conftest import grid
-from .oracle import assert_bounds_hold, check, opaque, precise_truth, truth
+from .oracle import assert_bounds_hold, assert_promises, check, opaque, precise_truth, truth
 
 needs_primme = pytest.mark.skipif(importlib.util.find_spec("primme") is None, reason="needs the extra `primme`")
 METHODS = ["auto", "lanczos", "shift-invert", "dense", pytest.param("primme", marks=needs_primme)]
@@ -125,9 +125,11 @@ def test_the_relative_bounds_of_a_partial_result_hold_too(form, max_memory):
 def test_too_little_memory_for_the_basis_gives_the_same_answer(method):
     A, b = gallery.sparse(600, 1.0)
     roomy, cramped = (tlslarge.condition(A, b, method=method, max_memory=limit) for limit in (10**6, 10**4))
-    assert cramped.stats.products > roomy.stats.products
+    solved = [next(s.products for s in r.stats.history if s.stage == "enclose") for r in (cramped, roomy)]
+    assert solved[0] > solved[1]
     np.testing.assert_allclose(cramped.x, roomy.x, rtol=0, atol=1e-10 * np.linalg.norm(roomy.x))
-    assert cramped.kappa == pytest.approx(roomy.kappa, rel=1e-6)
+    assert_promises(cramped, t := truth(A, b))
+    assert_promises(roomy, t)
 
 
 def test_rounding_beyond_rtol_raises_with_bounds_that_hold():

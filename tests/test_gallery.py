@@ -38,6 +38,22 @@ class TestEqualsTheReferenceProblem:
         assert_array_equal(A.toarray(), matrix.toarray())
         assert_close(b, expected)
 
+    @pytest.mark.parametrize(
+        ("name", "size"),
+        [("volume", 1), ("volume", 5), ("network", 2), ("network", 90), ("tomography", 7), ("tomography", 12)]
+        + [("effects", n) for n in (10, 57)],
+    )
+    def test_the_problems_from_practice(self, cases, seed, name, size):
+        (A, b), (matrix, expected) = (getattr(module, name)(size, 0.1, seed) for module in (gallery, cases))
+        assert (A.format, A.indices.dtype) == ("csr", np.int32)
+        assert_close(A.toarray(), matrix.toarray())
+        assert_close(b, expected)
+
+    @pytest.mark.parametrize("fixed", [0, 3])
+    def test_a_network_with_other_fixed_points(self, cases, seed, fixed):
+        ours, theirs = (module.network(40, 0.1, seed, fixed=fixed) for module in (gallery, cases))
+        assert_close(np.c_[ours[0].toarray(), ours[1]], np.c_[theirs[0].toarray(), theirs[1]])
+
     def test_fir(self, cases, seed):
         (A, b), (edges, expected) = gallery.fir(40, 0.9, 0.01, seed), cases.fir(40, 0.9, 0.01, seed)
         assert_close(A.toarray(), la.toeplitz(*edges))

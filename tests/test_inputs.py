@@ -246,9 +246,10 @@ def test_broken_input_is_named(words, method, entry):
         entry(*BROKEN[words](), method=method)
 
 
-def test_an_operator_that_drifts_is_caught():
+@pytest.mark.parametrize("method", ["auto", "lanczos", "dense"])
+def test_an_operator_that_drifts_is_caught(method):
     with pytest.raises(tlslarge.InputError, match="not one fixed linear map"):
-        tlslarge.condition(operator(failing_after(9, lambda v: 1.01 * A @ v)), b)
+        tlslarge.condition(operator(failing_after(9, lambda v: 1.01 * A @ v)), b, method=method)
 
 
 @pytest.mark.parametrize("entry", ENTRIES)

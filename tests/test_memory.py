@@ -8,7 +8,7 @@ import tlslarge
 from tlslarge import gallery
 
 
-@pytest.mark.parametrize("max_memory", [0, 2 * 10**6])
+@pytest.mark.parametrize("max_memory", [0, 2 * 10**6, 6 * 10**6])
 @pytest.mark.parametrize("problem", [lambda: gallery.sparse(12_000, 0.5), lambda: gallery.fir(8000, 0.0, 0.1)])
 def test_lanczos_needs_the_basis_and_a_few_vectors(problem, max_memory):
     A, b = problem()

@@ -8,7 +8,7 @@ import scipy.sparse as sp
 import tlslarge
 from tlslarge import Tikhonov, gallery
 from tlslarge._krylov import newton
-from tlslarge._preconditioners import sparse
+from tlslarge._preconditioners import ordering, sparse
 
 from . import problems
 from .conftest import grid
@@ -79,21 +79,27 @@ def test_shift_invert_calls_a_large_null_space_nongeneric_at_once(seed, consiste
         tlslarge.condition(form(left @ right), b, method="shift-invert", max_products=20_000)
 
 
-@pytest.mark.parametrize("error", [MemoryError(), RuntimeError("SUPERLU_MALLOC fails for buf in intCalloc()")])
-@pytest.mark.parametrize("successes", [0, 1])
-def test_a_factorization_that_runs_out_of_memory_is_no_evidence_about_sigma(monkeypatch, successes, error):
-    rng, real, calls = np.random.default_rng(0), sparse.splu, iter(range(99))
+@pytest.mark.parametrize(
+    ("where", "successes", "error"),
+    [
+        ((ordering, "spilu"), 0, RuntimeError("SUPERLU_MALLOC fails for buf in intCalloc()")),
+        ((sparse, "sparse_inverse"), 0, MemoryError()),
+        ((sparse, "sparse_inverse"), 1, MemoryError()),
+    ],
+)
+def test_a_factorization_that_runs_out_of_memory_is_no_evidence_about_sigma(monkeypatch, where, successes, error):
+    rng, real, calls = np.random.default_rng(0), getattr(*where), iter(range(99))
     A = gallery.mesh(12, 0.0)[0][:, rng.permutation(144)]
     A, b = problems.hidden(A, problems.right_side(rng, A, 0.1, 0.9), [0.33])  # so near that the shift has to move
 
-    def splu(*args, **options):
+    def failing(*args, **options):
         if next(calls) >= successes:
             raise error
         return real(*args, **options)
 
-    monkeypatch.setattr(sparse, "splu", splu)
+    monkeypatch.setattr(*where, failing)
     with pytest.warns(UserWarning, match="ran out of memory"):
-        assert_promises(tlslarge.condition(A, b, method="shift-invert"), truth(A, b))
+        assert_promises(tlslarge.condition(A, b, method="shift-invert", max_memory=10**5), truth(A, b))
 
 
 @pytest.mark.parametrize(

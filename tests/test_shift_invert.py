@@ -1,4 +1,4 @@
-"""Each shifted solver on its own kind of matrix, and how `auto` gets there."""
+"""Each shifted solver on its own kind of matrix."""
 
 import numpy as np
 import pytest
@@ -8,8 +8,7 @@ from scipy.sparse.linalg import LinearOperator
 
 import tlslarge
 from tlslarge import gallery
-from tlslarge._operators.convert import as_operator
-from tlslarge._preconditioners.sparse import sparse_cholesky
+from tlslarge._problem import solvers
 
 from . import problems
 from .conftest import grid
@@ -44,13 +43,22 @@ KINDS = [
 ]
 
 
+@pytest.fixture(params=["own", "dense"])
+def solver(request, monkeypatch):
+    """Problems as small as these would all get the dense factor."""
+    if request.param == "own":
+        monkeypatch.setattr(solvers, "_dense", lambda *_: None)
+
+
+@pytest.mark.usefixtures("solver")
 @pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("seed", range(grid(8, 24)))
+@pytest.mark.parametrize("seed", range(grid(6, 24)))
 def test_each_solver_keeps_the_promises(seed, kind):
     result = check(*problems.mixed(seed, max_cond=1e6, kinds=[kind]), method="shift-invert")
     assert result is None or result.stats.method == "shift-invert"
 
 
+@pytest.mark.usefixtures("solver")
 @pytest.mark.parametrize("kind", [problems.long_toeplitz, hankel])
 @pytest.mark.parametrize("seed", range(4))
 def test_the_circulant_preconditioner_keeps_them(seed, kind):
@@ -60,6 +68,7 @@ def test_the_circulant_preconditioner_keeps_them(seed, kind):
     assert check(A, problems.right_side(rng, A, 1e-2, 0.5), method="shift-invert")
 
 
+@pytest.mark.usefixtures("solver")
 @pytest.mark.parametrize("seed", range(20))
 def test_beyond_a_condition_of_1e6_the_answer_is_right_or_refused(seed):
     rng = np.random.default_rng(seed)
@@ -67,6 +76,7 @@ def test_beyond_a_condition_of_1e6_the_answer_is_right_or_refused(seed):
     check(A, problems.right_side(rng, A, 0.1, 0.5), may_fail=True, method="shift-invert")
 
 
+@pytest.mark.usefixtures("solver")
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("is_complex", [False, True])
 def test_a_direction_hidden_from_b_decides_kappa_or_makes_it_infinite(kind, is_complex):
@@ -88,34 +98,6 @@ def test_example_one_of_the_paper_is_routine(seed):
         t = truth(A, b)
         assert check(A, b, t)
         assert check(sp.csr_array(A.toarray()), b, t)
-
-
-@pytest.mark.parametrize(
-    ("problem", "expected"),
-    [
-        (lambda: gallery.kamm_nagy(5000), "shift-invert"),
-        (lambda: gallery.mesh(100, 0.001), "shift-invert"),
-        (lambda: gallery.sparse(5000, 0.01), "lanczos"),
-        (lambda: gallery.sparse(5000, 1.0), "lanczos"),
-        (lambda: gallery.fir(500, 0.0, 0.01), "lanczos"),
-        (lambda: gallery.prescribed_alpha(60, 40, 0.1), "dense"),
-    ],
-)
-def test_auto_takes_the_method_that_suits(problem, expected):
-    assert tlslarge.condition(*problem()).stats.method == expected
-
-
-def test_auto_never_makes_a_sparse_matrix_dense():
-    A, b = gallery.prescribed_alpha(6, 4, 0.1)
-    assert {tlslarge.condition(form(A), b).stats.method for form in (sp.csr_array, opaque)} == {"lanczos"}
-
-
-def test_fill_is_foreseen_before_factoring():
-    assert sparse_cholesky(gallery.sparse(20_000, 0.1)[0]) is None
-    assert sparse_cholesky(gallery.sparse(900, 0.1)[0]) is None
-    mesh = gallery.mesh(60, 0.1)[0]
-    assert sparse_cholesky(sp.hstack([mesh, np.ones((mesh.shape[0], 1))], format="csr")) is not None
-    assert as_operator(mesh[:, np.random.default_rng(0).permutation(3600)], "A")._shifted().factorizes
 
 
 def test_where_nothing_converges_the_limit_says_what_to_pass():

@@ -13,3 +13,4 @@ LinearMap: TypeAlias = Callable[[Array], Array]
 """Returns a new vector, and leaves its argument alone."""
 
 EPS = float(np.finfo(np.float64).eps)
+SINGLE = float(np.finfo(np.float32).eps)

@@ -14,7 +14,19 @@ from ._operators.convolution import Convolution
 from ._operators.toeplitz import Toeplitz
 from ._types import Array
 
-__all__ = ["blur", "fir", "kamm_nagy", "mesh", "prescribed_alpha", "sparse", "van_huffel"]
+__all__ = [
+    "blur",
+    "effects",
+    "fir",
+    "kamm_nagy",
+    "mesh",
+    "network",
+    "prescribed_alpha",
+    "sparse",
+    "tomography",
+    "van_huffel",
+    "volume",
+]
 
 
 def kamm_nagy(m: int, rng: Any = 0) -> tuple[Toeplitz, Array]:
@@ -180,13 +192,127 @@ def mesh(side: int, noise: float, rng: Any = 0) -> tuple[sp.csr_array, Array]:
     >>> A.shape, A.nnz
     ((220, 100), 400)
     """
+    return _from_gradient(as_integer(side, "side"), 2, as_nonnegative(noise, "noise"), as_generator(rng))
+
+
+def volume(side: int, noise: float, rng: Any = 0) -> tuple[sp.csr_array, Array]:
+    """`mesh` in three dimensions, where a Cholesky factor is large. A is 3 · side² · (side + 1) x side³.
+
+    Examples
+    --------
+    >>> from tlslarge import gallery
+    >>> gallery.volume(10, 0.001)[0].shape
+    (3300, 1000)
+    """
+    return _from_gradient(as_integer(side, "side"), 3, as_nonnegative(noise, "noise"), as_generator(rng))
+
+
+def network(n: int, noise: float, rng: Any = 0, fixed: int = 1) -> tuple[sp.csr_array, Array]:
+    """Levelling: the heights of random points in a square, from differences along the edges of their triangulation.
+
+    Parameters
+    ----------
+    n : int
+        The number of unknown heights.
+    noise : float
+        The relative size of the noise in b.
+    rng : int or numpy.random.Generator
+        The source of the points, the heights and the noise.
+    fixed : int
+        The number of further points, whose height is 0. With none, A has rank n - 1.
+
+    Returns
+    -------
+    A : scipy.sparse.csr_array, shape (about 3n, n)
+        A row for each edge, weighted by the inverse root of its length.
+    b : ndarray
+
+    Examples
+    --------
+    >>> from tlslarge import gallery
+    >>> gallery.network(100, 0.001)[0].shape[1]
+    100
+    """
+    fixed, noise, rng = as_integer(fixed, "fixed", 0), as_nonnegative(noise, "noise"), as_generator(rng)
+    n = as_integer(n, "n", max(1, 3 - fixed))
+    points = rng.random((n + fixed, 2))
+    starts, neighbours = scipy.spatial.Delaunay(points).vertex_neighbor_vertices
+    edges = sp.triu(sp.csr_array((np.ones(neighbours.size), neighbours, starts)).sorted_indices(), format="coo")
+    lengths = math.sqrt(n) * np.hypot(*(points[edges.row] - points[edges.col]).T)
+    ends = sp.eye_array(n + fixed, n, k=-fixed, format="csr")
+    A = _compact(sp.diags_array(1 / np.sqrt(lengths)) @ (ends[edges.row] - ends[edges.col]))
+    return A, _with_noise(A @ rng.standard_normal(n), noise, rng)
+
+
+def tomography(side: int, noise: float, rng: Any = 0) -> tuple[sp.csr_array, Array]:
+    """A square image of random pixels, from parallel rays at 2 · side angles. AᵀA is full, and ill-conditioned.
+
+    Parameters
+    ----------
+    side : int
+        The number of pixels along each axis.
+    noise : float
+        The relative size of the noise in b.
+    rng : int or numpy.random.Generator
+        The source of the image and the noise.
+
+    Returns
+    -------
+    A : scipy.sparse.csr_array, shape (about 3 · side², side²)
+        At each angle, a pixel is shared between the two rays that pass nearest to it.
+    b : ndarray
+
+    Examples
+    --------
+    >>> from tlslarge import gallery
+    >>> gallery.tomography(10, 0.001)[0].shape
+    (320, 100)
+    """
     side, noise, rng = as_integer(side, "side"), as_nonnegative(noise, "noise"), as_generator(rng)
-    difference = sp.eye_array(side + 1, side) - sp.eye_array(side + 1, side, k=-1)
-    pair = difference, sp.eye_array(side)
-    A = sp.vstack([sp.kron(*pair[::-1], format="csr"), sp.kron(*pair, format="csr")])
-    index = np.int32 if A.nnz < 2**31 else np.int64
-    A = sp.csr_array((A.data, A.indices.astype(index), A.indptr.astype(index)), shape=A.shape)
-    return A, _with_noise(A @ rng.standard_normal(side**2), noise, rng)
+    rays, views, centres = 3 * side // 2, np.arange(2 * side)[:, None], np.arange(side) - (side - 1) / 2
+    angles = views * np.pi / (2 * side)
+    places = np.tile(centres, side) * np.cos(angles) + centres.repeat(side) * np.sin(angles) + rays / 2 - 0.25
+    before = np.floor(places)
+    rows = (before + (rays + 1) * views).astype(int) + np.arange(2)[:, None, None]
+    shares, pixels = np.array([1 - (places - before), places - before]), np.broadcast_to(np.arange(side**2), rows.shape)
+    A = _compact(sp.coo_array((shares.ravel(), (rows.ravel(), pixels.ravel())), (2 * side * (rays + 1), side**2)))
+    return A, _with_noise(A @ rng.random(side**2), noise, rng)
+
+
+def effects(n: int, noise: float, rng: Any = 0) -> tuple[sp.csr_array, Array]:
+    """A regression on two categories, as of workers and firms, and on five numbers in units from 0.1 to 1,000.
+
+    Parameters
+    ----------
+    n : int
+        The number of levels in both categories, at least 10. A tenth are of the second, and differ much in frequency.
+    noise : float
+        The relative size of the noise in b.
+    rng : int or numpy.random.Generator
+        The source of the table, the coefficients and the noise.
+
+    Returns
+    -------
+    A : scipy.sparse.csr_array, shape (10n, n + 4)
+        An indicator for every level but the first of the second category, and then the five full columns.
+    b : ndarray
+
+    Examples
+    --------
+    >>> from tlslarge import gallery
+    >>> gallery.effects(100, 0.01)[0].shape
+    (1000, 104)
+    """
+    n, noise, rng = as_integer(n, "n", 10), as_nonnegative(noise, "noise"), as_generator(rng)
+    m, firms, workers = 10 * n, n // 10, n - n // 10
+    worker, firm = np.arange(m), np.arange(m)  # every level is met at least once
+    worker[workers:], firm[firms:] = rng.integers(workers, size=m - workers), firms * rng.random(m - firms) ** 3
+    indicators = sp.eye_array(workers, format="csr")[worker], sp.eye_array(firms, firms - 1, k=-1, format="csr")[firm]
+    units = 10.0 ** np.arange(-1, 4)
+    A = _compact(sp.hstack([*indicators, sp.csr_array(units * (1 + rng.standard_normal((m, 5))))]))
+    x = rng.standard_normal(n + 4)
+    x[-5:] /= units
+    return A, _with_noise(A @ x, noise, rng)
 
 
 def fir(n: int, pole: float, noise: float, rng: Any = 0) -> tuple[Toeplitz, Array]:
@@ -260,9 +386,24 @@ def blur(side: int, width: float, noise: float, rng: Any = 0) -> tuple[Convoluti
     return A, _with_noise(A @ image.ravel(), noise, rng).reshape(side + 12, side + 12)
 
 
-def _bell(reach: int, width: float) -> Array:
-    """A Gaussian of height 1 at the integers from -reach to reach."""
-    return np.exp(-(np.arange(-reach, reach + 1) ** 2) / (2 * width**2))
+def _from_gradient(side: int, axes: int, noise: float, rng: np.random.Generator) -> tuple[sp.csr_array, Array]:
+    """Differences along each axis of a grid, from the last to the first."""
+    difference = sp.eye_array(side + 1, side) - sp.eye_array(side + 1, side, k=-1)
+    along = (sp.kron(difference, sp.eye_array(side**inner), format="csr") for inner in range(axes))
+    A = _compact(sp.vstack([sp.kron(sp.eye_array(side ** (axes - 1 - d)), D, "csr") for d, D in enumerate(along)]))
+    return A, _with_noise(A @ rng.standard_normal(side**axes), noise, rng)
+
+
+def _compact(matrix: sp.sparray) -> sp.csr_array:
+    """In CSR, sorted, with the narrowest indices."""
+    A = sp.csr_array(matrix).sorted_indices()
+    index = np.int32 if max(A.nnz, *A.shape) < 2**31 else np.int64
+    return sp.csr_array((A.data, A.indices.astype(index), A.indptr.astype(index)), shape=A.shape)
+
+
+def _bell(radius: int, width: float) -> Array:
+    """A Gaussian of height 1 at the integers from -radius to radius."""
+    return np.exp(-(np.arange(-radius, radius + 1) ** 2) / (2 * width**2))
 
 
 def _with_noise(exact: Array, size: float, rng: np.random.Generator) -> Array:

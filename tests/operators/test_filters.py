@@ -13,7 +13,7 @@ from tlslarge._kernels import runtime
 from tlslarge._operators import stationary
 from tlslarge._operators.axis import BOUNDARIES, Axis, trim
 from tlslarge._operators.convolution import Convolution
-from tlslarge._operators.filters import Fourier, OverlapSave, Stencil
+from tlslarge._operators.filters import Fourier, OverlapSave, Partitioned, Stencil
 from tlslarge._operators.toeplitz import Toeplitz
 
 from .forms import assert_close, draw
@@ -38,6 +38,8 @@ PATHS = {
     "fourier-3d": (Fourier, draw((3, 4, 5)), (9, 10, 11)),
     "overlap-save": (OverlapSave, draw(40), (70_001,)),
     "overlap-save-complex": (OverlapSave, draw(31, complex), (3000,)),
+    "partitioned": (Partitioned, draw(90), (1001,)),
+    "partitioned-complex": (Partitioned, draw(70, complex), (100,)),
 }
 
 
@@ -71,7 +73,7 @@ def test_every_path_equals_scipy_and_has_its_adjoint(path, kind, monkeypatch):
 def test_a_band_far_from_the_diagonal_is_placed_rightly(m, n, p, data):
     taps, x, offset = draw(p), draw(n, seed=1), data.draw(st.integers(1 - m, n + p - 2))
     expected = np.pad(np.convolve(x, taps), m)[m + offset : 2 * m + offset]
-    for method in (Stencil, Fourier, OverlapSave):
+    for method in (Stencil, Fourier, OverlapSave, Partitioned):
         product = method(*trim(taps, [Axis(n, m, p, offset)]))(x)
         assert np.abs(product - expected).max() < 1e-14 * np.abs(taps).sum() * np.abs(x).max()
 

@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 
 from .._types import EPS
 from .enclosure import Enclosure, require_generic, rounding_allowance
-from .quadrature import Quadrature
+from .quadrature import Probe, Quadrature
 from .random_start import RISK, lower_bound
 from .secular import Measure, Roots, secular_roots
 from .transformation import SpectralTransformation
@@ -21,10 +21,10 @@ _NOTHING = Roots(0.0, 0.0, 0.0)
 
 
 def enclose(
-    transformation: SpectralTransformation, measure: Quadrature[Any], probe: Quadrature[Any], goal: Goal
+    transformation: SpectralTransformation, measure: Quadrature[Any], probe: Probe, goal: Goal
 ) -> Iterator[Enclosure]:
     """Ever narrower enclosures, until one meets the goal or rounding leaves nothing more to gain."""
-    bounds, behind = _Bounds(transformation, measure, probe), [measure, probe]
+    bounds, behind = _Bounds(transformation, measure, probe), list[Probe]([measure, probe])
     while True:
         for recurrence in (quadrature.recurrence for quadrature in behind):
             steps = recurrence.steps  # the first bounds come at once, in case the products run out
@@ -41,9 +41,7 @@ def enclose(
 class _Bounds:
     """What the two recurrences have shown so far. The secular equations are solved only as far as the goal needs."""
 
-    def __init__(
-        self, transformation: SpectralTransformation, measure: Quadrature[Any], probe: Quadrature[Any]
-    ) -> None:
+    def __init__(self, transformation: SpectralTransformation, measure: Quadrature[Any], probe: Probe) -> None:
         self._transformation, self._measure, self._probe = transformation, measure, probe
         self._problem, self._pair = problem, _ = transformation.problem, transformation.pair
         self._tolerance = max(1e-4 * problem.options.rtol, 2 * EPS)
@@ -59,7 +57,7 @@ class _Bounds:
         self._low = self._low.max(self._radau(self._lower_bound))
         return self._widened(self._low)
 
-    def behind(self, goal: Goal) -> list[Quadrature[Any]]:
+    def behind(self, goal: Goal) -> list[Probe]:
         """The recurrences that hold the bounds apart. The measure waits if the probe alone can close them."""
         hoped = self._ritz * (1 - max(2 * self._margin, self._problem.options.rtol / 2 - self.least_allowance))
         if self._lower_bound >= hoped:
@@ -97,4 +95,5 @@ class _Bounds:
     def _widened(self, low: Roots) -> Enclosure:
         worst = low if min(low) > 0 else self._high
         allowance = rounding_allowance(self._problem, self._pair, worst.y) + self._transformation.error(worst.node)
+        allowance += 4 * self._pair.residual / worst.node
         return Enclosure(self._pair, self._high, low.min(self._high), allowance + 4 * self._tolerance)

@@ -1,31 +1,29 @@
 """σ̂ₙ₋₁² - σ², with repeated values counted. It has no enclosure: a Krylov space sees each eigenvalue once."""
 
 import math
-from typing import Any
 
 from .._types import Array
 from .enclosure import Enclosure
-from .quadrature import Quadrature
+from .quadrature import Probe
 from .random_start import lower_bound
 from .transformation import SpectralTransformation
 
 # A second probe may stop this much sooner than the first, since no guarantee rests on it.
 _RISK = 1e-3
-# Two Ritz nodes are distinct eigenvalues, and not a value and its ghost, if their weighted distance is this
-# many times what rounding can split an eigenvalue by.
-_DISTINCT = 100
+# The probe goes on by this factor at a time while its second node is within so many rtol of enough, and falling.
+_FURTHER, _WITHIN_SIGHT = 1.12, 4
 
 
-def next_gap(transformation: SpectralTransformation, probe: Quadrature[Any], enclosure: Enclosure) -> float:
+def next_gap(transformation: SpectralTransformation, probe: Probe, enclosure: Enclosure) -> float:
     """An estimate from above: good to rtol in σ̂ₙ₋₁, and to 2 rtol in the paper's `lower1`."""
     problem, pair, least = transformation.problem, transformation.pair, enclosure.low.node
     rtol = max(0.95 * problem.options.rtol, 2 * enclosure.allowance)
 
-    def close(low: float, high: float) -> bool:
+    def close(low: float, high: float, rtol: float = rtol) -> bool:
         values_agree = pair.sigma**2 + high <= (pair.sigma**2 + low) * (1 + rtol) ** 2
         return values_agree and pair.kappa(low) <= pair.kappa(high) * (1 + rtol) ** 2
 
-    def settle(rule: Quadrature[Any], above: float = 0.0) -> float:
+    def settle(rule: Probe, above: float = 0.0) -> float:
         """Advance a recurrence until its lower bound is close to `above`, or without that to its lowest node."""
         node = 1e4 * problem.n * problem.norm**2
         while True:
@@ -41,25 +39,24 @@ def next_gap(transformation: SpectralTransformation, probe: Quadrature[Any], enc
     # The probe's nodes lie under the one sought, and the larger node of any plane above it.
     y = pair.direction()
     quotient = problem.normal(y)[0] - pair.sigma**2
-    above = min(_second_node(transformation, probe), probe.beside_x(quotient))
-    if above < math.inf and (value := settle(probe, above)) < math.inf:
-        return value
+
+    def rounding(node: float) -> float:
+        return problem.rounding * problem.norm + transformation.error(node) * node
+
+    first, excess = enclosure.high.node, math.inf
+    while (above := probe.second_node(quotient, rounding) if probe.recurrence.steps else math.inf) < math.inf:
+        if (value := settle(probe, above)) < math.inf:
+            return value
+        # A Ritz node in a cluster nears the end of it like 1 / steps².
+        if not close(first, above, _WITHIN_SIGHT * rtol) or not 0 < above - first < excess / _FURTHER:
+            break
+        excess = above - first
+        probe.recurrence.advance(math.ceil((_FURTHER - 1) * probe.recurrence.steps))
 
     # For any unit y, the two lowest nodes sum to at most y's Rayleigh quotient plus the lowest node in its
     # complement (Ky Fan). So it is enough to deflate a y whose quotient is near δ.
     near = enclosure.high.gap + max(rtol / 4, enclosure.allowance) * least
-    return settle(transformation.on_a("complement", y if quotient <= near else _lowest_vector(transformation, near)))
-
-
-def _second_node(transformation: SpectralTransformation, probe: Quadrature[Any]) -> float:
-    """An upper bound from the probe's second Ritz node, or infinity if that may be a ghost of the first."""
-    if probe.recurrence.steps < 2:
-        return math.inf
-    nodes, weights = probe.two_lowest()
-    if len(nodes) < 2:
-        return math.inf
-    rounding = transformation.problem.rounding * transformation.problem.norm + transformation.error(nodes[1]) * nodes[1]
-    return float(nodes[1]) if (nodes[1] - nodes[0]) * weights.min() > _DISTINCT * rounding * weights.max() else math.inf
+    return settle(transformation.probe_beside(y if quotient <= near else _lowest_vector(transformation, near)))
 
 
 def _lowest_vector(transformation: SpectralTransformation, near: float) -> Array:

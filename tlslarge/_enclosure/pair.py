@@ -26,7 +26,8 @@ class SingularPair:
     """x and σ with (AᴴA - σ²I) x = Aᴴb. The enclosure shows whether σ is the smallest singular value.
 
     `error` is any relative error in (x, -1) beyond that of rounding, and infinite while x is only an iterate.
-    `backward` is the change in A that makes them exact, in units of its rounding.
+    `backward` is the change in A that makes them exact, in units of its rounding. An iteration that stopped short of
+    rounding leaves instead a `residual`, which over λₙ bounds the relative error in x.
     """
 
     columns: Layout
@@ -34,6 +35,7 @@ class SingularPair:
     sigma: float
     error: float = 0.0
     backward: float = 0.0
+    residual: float = 0.0
 
     @classmethod
     def of(cls, columns: Layout, v: Array, sigma: float, error: float = 0.0) -> "SingularPair":

@@ -13,20 +13,51 @@ from scipy.linalg.lapack import dptsv
 
 from .._kernels import bidiagonal
 from .._krylov.golub_kahan import GolubKahan
-from .._krylov.lanczos import Lanczos, extreme_pairs, pivots_of
-from .._krylov.recurrence import Recurrence
+from .._krylov.lanczos import Lanczos, pivots_of
+from .._krylov.recurrence import Recurrence, Stepped
 from .._types import Array
 from .secular import NO_INTEGRALS, Measure, boundary
 
 R = TypeVar("R", bound=Recurrence)
 
+# Two Ritz nodes are distinct eigenvalues, and not a value and its ghost, if their weighted distance is this
+# many times what rounding can split an eigenvalue by.
+_DISTINCT = 100
 
-class Quadrature(ABC, Generic[R]):
-    recurrence: R
+
+class Probe(ABC):
+    """What the recurrences from `width` random vectors show of the lowest nodes."""
+
+    recurrence: Stepped
+    width = 1
 
     @abstractmethod
     def christoffel_sum(self) -> Callable[[float], float]:
         """y ↦ Σ pⱼ(y)² over the orthonormal polynomials so far; 0 unless y lies below every Ritz node."""
+
+    @abstractmethod
+    def second_node(self, quotient: float, rounding: Callable[[float], float]) -> float:
+        """An upper bound on σ̂ₙ₋₁² - σ², given the node of x and the error in a node; infinite if there is none."""
+
+    def lowest_node(self, ceiling: float, tolerance: float) -> float:
+        """The lowest Ritz node, or `ceiling` if that is less; 0 if it is not positive."""
+        christoffel_sum = self.christoffel_sum()
+        return boundary(lambda y: christoffel_sum(y) > 0, ceiling, tolerance)
+
+    def resolves(self, node: float) -> bool:
+        """Whether it computes in enough digits to bound a node of this size."""
+        return True
+
+
+def distinct_second(nodes: Array, weights: Array, rounding: Callable[[float], float]) -> float:
+    """The second of the lowest Ritz nodes, or infinity if it may be a ghost of the first."""
+    if len(nodes) < 2 or (nodes[1] - nodes[0]) * weights.min() <= _DISTINCT * rounding(nodes[1]) * weights.max():
+        return math.inf
+    return float(nodes[1])
+
+
+class Quadrature(Probe, Generic[R]):
+    recurrence: R
 
     @abstractmethod
     def gauss(self) -> Measure:
@@ -37,21 +68,8 @@ class Quadrature(ABC, Generic[R]):
         """The Radau rule for it, with a fixed node. None if the recurrence has seen a node below that."""
 
     @abstractmethod
-    def two_lowest(self) -> tuple[Array, Array]:
-        """Up to two lowest Ritz nodes, and the size of the first vector's component along each."""
-
-    @abstractmethod
     def ritz_vector(self) -> Array:
         """A vector whose Rayleigh quotient is at most the lowest Ritz node, not normalized."""
-
-    def beside_x(self, quotient: float) -> float:
-        """For a probe: the larger node of A in the plane of x and the lowest Ritz vector, given that of x."""
-        return math.inf
-
-    def lowest_node(self, ceiling: float, tolerance: float) -> float:
-        """The lowest Ritz node, or `ceiling` if that is less; 0 if it is not positive."""
-        christoffel_sum = self.christoffel_sum()
-        return boundary(lambda y: christoffel_sum(y) > 0, ceiling, tolerance)
 
 
 class BidiagonalQuadrature(Quadrature[GolubKahan]):
@@ -76,23 +94,13 @@ class BidiagonalQuadrature(Quadrature[GolubKahan]):
         closing = bidiagonal.closing_entry(q, e, self._shift + node)
         return None if math.isnan(closing) else self._measure(np.append(q, closing), e)
 
-    def two_lowest(self) -> tuple[Array, Array]:
-        q, e = self.recurrence.squares()
-        pairs = extreme_pairs(q + np.append(0, e[:-1]), np.sqrt(q * e)[:-1], 2)
-        values, vectors = self.recurrence.layout.comm.broadcast(pairs)
-        return values - self._shift, np.abs(vectors[:, 0])
+    def second_node(self, quotient: float, rounding: Callable[[float], float]) -> float:
+        values, weights = self.recurrence.layout.comm.broadcast(self.recurrence.two_lowest())
+        beside = self.recurrence.beside_deflated(quotient + self._shift) - self._shift
+        return min(distinct_second(values - self._shift, weights, rounding), beside)
 
     def ritz_vector(self) -> Array:
         return self.recurrence.combination(self.recurrence.lowest()[1])
-
-    def beside_x(self, quotient: float) -> float:
-        recurrence = self.recurrence
-        value, z = recurrence.lowest()
-        image = recurrence.diagonal * z + np.append(
-            recurrence.couplings[:-1] * z[1:], 0
-        )  # of the Ritz vector, among the uⱼ
-        node, coupling = value**2 - self._shift, abs((image * recurrence.leaks).sum())
-        return (node + quotient) / 2 + math.hypot((node - quotient) / 2, coupling)
 
     def _measure(self, q: Array, e: Array) -> Measure:
         return lambda y, z: bidiagonal.integrals(q, e, self._shift + y, self._shift + z)
@@ -116,9 +124,9 @@ class InverseQuadrature(Quadrature[Lanczos]):
         pivots = pivots_of(top - a, b[:-1])
         return None if pivots is None else self._measure(np.append(a, top - b[-1] ** 2 / pivots[-1]), b)
 
-    def two_lowest(self) -> tuple[Array, Array]:
+    def second_node(self, quotient: float, rounding: Callable[[float], float]) -> float:
         values, vectors = self.recurrence.largest(2)
-        return 1 / values[values > 0] - self._offset, np.abs(vectors[values > 0, 0])
+        return distinct_second(1 / values[values > 0] - self._offset, np.abs(vectors[values > 0, 0]), rounding)
 
     def ritz_vector(self) -> Array:
         # One more solve makes the Rayleigh quotient of the matrix itself as low as the Ritz node.

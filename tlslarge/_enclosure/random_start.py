@@ -6,26 +6,26 @@ with Christoffel's sharper sum). The bound holds at all steps at once.
 """
 
 import math
-from typing import Any
 
-from .quadrature import Quadrature
+from .quadrature import Probe
 from .secular import boundary
 
-RISK = 4e-7
-"""The chance that one probe's bound is wrong. A call has two probes at most, and tests of definiteness."""
+RISK = 3e-7
+"""The chance that a bound is wrong. A call draws three sets of probes at most, and one vector to test definiteness."""
 
 
-def threshold(dimension: int, is_complex: bool, risk: float) -> float:
-    """1/γ², where a random unit vector's component along a fixed one is under γ with probability ≤ `risk`.
+def threshold(dimension: int, is_complex: bool, risk: float, width: int = 1) -> float:
+    """1/γ², where the components of `width` random unit vectors along a fixed one have a norm under γ with that risk.
 
-    The density of a real component is at most sqrt(dimension / 2π), and that of a complex one's squared
-    modulus at most `dimension`.
+    The density of each real part of a component is at most sqrt(reals / 2π), in a space of that many real dimensions.
+    The risk is at most their product times the volume of a ball of radius γ.
     """
-    return dimension / risk if is_complex else 2 * dimension / (math.pi * risk**2)
+    reals, parts = dimension * (1 + is_complex), width * (1 + is_complex)
+    return reals / 2 / (risk * math.gamma(parts / 2 + 1)) ** (2 / parts)
 
 
-def lower_bound(probe: Quadrature[Any], risk: float, ceiling: float, tolerance: float) -> float:
+def lower_bound(probe: Probe, risk: float, ceiling: float, tolerance: float) -> float:
     """A number below every node, except with that risk."""
     christoffel_sum = probe.christoffel_sum()
-    needed = threshold(probe.recurrence.dimension, probe.recurrence.is_complex, risk)
+    needed = threshold(probe.recurrence.dimension, probe.recurrence.is_complex, risk, probe.width)
     return boundary(lambda y: christoffel_sum(y) > needed, ceiling, tolerance)

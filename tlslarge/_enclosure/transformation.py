@@ -13,7 +13,8 @@ from .._parallel.layout import Layout
 from .._problem.problem import Problem
 from .._types import Array, LinearMap
 from .pair import SingularPair
-from .quadrature import BidiagonalQuadrature, InverseQuadrature, Quadrature
+from .probes import Lanes, Probes, lanes_for
+from .quadrature import BidiagonalQuadrature, InverseQuadrature, Probe, Quadrature
 
 
 class SpectralTransformation(ABC):
@@ -28,12 +29,16 @@ class SpectralTransformation(ABC):
         """On M, from the last unit vector projected on the complement of v."""
 
     @abstractmethod
-    def probe(self) -> Quadrature[Any]:
+    def probe(self) -> Probe:
         """From a random vector, which sees the nodes that the measure gives no weight."""
 
     @abstractmethod
     def on_a(self, purpose: str, deflated: Array | None = None, *, keep: bool = False) -> Quadrature[Any]:
         """From a random vector on AᴴA - σ²I, in the complement of `deflated`."""
+
+    def probe_beside(self, deflated: Array, purpose: str = "complement") -> Probe:
+        """As `on_a`, where only the nodes are wanted."""
+        return self.on_a(purpose, deflated)
 
     def error(self, node: float) -> float:
         """The relative error that inexact products cause in a node of this size."""
@@ -50,16 +55,23 @@ class Shift(SpectralTransformation):
     at g and then stays among the latter, as the probe does from the start. So x is all that they deflate.
     """
 
-    def __init__(self, problem: Problem, pair: SingularPair, orthogonal: bool = False) -> None:
+    def __init__(self, problem: Problem, pair: SingularPair, orthogonal: bool = False, node: float = 0.0) -> None:
+        """`node` is about the lowest one, or 0 if there is no telling."""
         super().__init__(problem, pair)
         self._direction, self._orthogonal = pair.direction(), orthogonal
+        self.lanes = Lanes() if orthogonal else lanes_for(problem, pair.sigma, node)
 
     def measure(self) -> BidiagonalQuadrature:
         border = self.problem.b, self.pair.alpha * self.pair.x_norm
         return self._start(self.pair.alpha * self._direction, border, self._direction, False)
 
-    def probe(self) -> BidiagonalQuadrature:
-        return self.on_a("probe", self._direction)
+    def probe(self) -> Probe:
+        return self.probe_beside(self._direction, "probe")
+
+    def probe_beside(self, deflated: Array, purpose: str = "complement") -> Probe:
+        if self.lanes.width == 1:
+            return self.on_a(purpose, deflated)
+        return Probes(self.problem, self.pair.sigma, self.lanes, purpose, deflated)
 
     def on_a(self, purpose: str, deflated: Array | None = None, *, keep: bool = False) -> BidiagonalQuadrature:
         return self._start(self._random(purpose, self.problem.columns, deflated), None, deflated, keep)

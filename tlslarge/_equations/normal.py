@@ -83,6 +83,8 @@ class NormalEquations:
         """An estimate from above of the smallest eigenvalue, by inverse iteration. It can certify S on the way."""
         norm = self._problem.columns.norm
         y = self.cg(self._random(), self.certifying if certify else 0.03)
+        if not self._problem.columns.safe_norm(y) * self._problem.rounding**2 < 1:  # a factor has passed by luck
+            raise Indefinite
         return 1 / norm(self.cg(y / norm(y), 0.03))
 
     def of(self, problem: Problem) -> "NormalEquations":

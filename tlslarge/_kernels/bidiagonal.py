@@ -97,3 +97,14 @@ def twisted(q: Array, e: Array, t: float, twist: int) -> Array:
     for i in range(twist, k - 1):
         z[i + 1] = -math.sqrt(q[i]) * math.sqrt(e[i]) / (e[i] + p[i + 1]) * z[i]
     return z
+
+
+@ordered_kernel
+def count_below(q: Array, e: Array, t: float) -> int:
+    """How many eigenvalues of T lie under t."""
+    s, count = -t, 0
+    for i in range(q.size):
+        d = q[i] + s or -1e-16 * q[i]
+        count += d < 0
+        s = e[i] * (s / d) - t
+    return count

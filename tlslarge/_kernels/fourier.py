@@ -17,7 +17,7 @@ def fast_length(least: int) -> int:
     return min(factor << (-(-least // factor) - 1).bit_length() for factor in odd)
 
 
-def transform_work(shape: Sequence[int], dtype: Any, count: int = 1) -> float:
+def transform_work(shape: Sequence[int], dtype: Any, count: float = 1) -> float:
     """Rough nanoseconds of one thread for `count` transforms of a fast shape."""
     size = math.prod(shape)
     return 10_000 + 0.4 * count * size * math.log2(2 * size) * (np.dtype(dtype).itemsize // 8)

@@ -77,6 +77,13 @@ def column_squares(columns: Array, values: Array, squares: Array) -> None:
 
 
 @ordered_kernel
+def count_columns(columns: Array, counts: Array) -> None:
+    """Add the number of entries in each column to `counts`."""
+    for column in columns:
+        counts[column] += 1
+
+
+@ordered_kernel
 def gram_bands(starts: Array, columns: Array, values: Array, bands: Array) -> None:
     """Add (AᴴA)[j + d, j] to bands[j, d]."""
     for i in range(starts.size - 1):
@@ -87,25 +94,11 @@ def gram_bands(starts: Array, columns: Array, values: Array, bands: Array) -> No
 
 
 @ordered_kernel
-def factor_counts(starts: Array, columns: Array, limit: int) -> Array:
-    """Entries in each column of the Cholesky factor of a symmetric pattern, until they sum to more than `limit`.
-
-    Row i of the factor is the union of the paths from its entries to i in the elimination tree (Liu, 1990).
-    """
-    n = starts.size - 1
-    parent, seen, counts = np.full(n, -1), np.full(n, -1), np.ones(n)
-    total = n
-    for i in range(n):
-        seen[i] = i
+def gram_columns(first: int, last: int, starts: Array, columns: Array, values: Array, gram: Array) -> None:
+    """Add (AᴴA)[i, j] to gram[j, i], for j from `first` to `last`."""
+    for i in range(starts.size - 1):
         for k in range(starts[i], starts[i + 1]):
-            j = np.int64(columns[k])
-            while j < i and seen[j] != i:
-                seen[j] = i
-                counts[j] += 1
-                total += 1
-                if parent[j] < 0:
-                    parent[j] = i
-                j = parent[j]
-        if total > limit:
-            break
-    return counts
+            if first <= columns[k] < last:
+                line, entry = gram[columns[k]], values[k]
+                for other in range(starts[i], starts[i + 1]):
+                    line[columns[other]] += values[other].conjugate() * entry

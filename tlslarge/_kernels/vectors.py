@@ -42,6 +42,18 @@ def combine(a: Any, x: Array, b: Any, y: Array) -> float:
     return sum(split(_combine, x.size, _WORK * x.size, kind(a), x, kind(b), y))
 
 
+def add(x: Array, y: Array) -> None:
+    """Add x to y."""
+    split(_add, x.size, _WORK * x.nbytes / 8, x, y)
+
+
+@kernel
+def _add(start: int, stop: int, x: Array, y: Array) -> None:
+    xs, ys = x[start:stop], y[start:stop]
+    for i in range(stop - start):
+        ys[i] += xs[i]
+
+
 @kernel
 def _dot(start: int, stop: int, x: Array, y: Array) -> Any:
     total = x.dtype.type(0)

@@ -17,6 +17,7 @@ import numpy as np
 from .._kernels import bidiagonal
 from .._parallel.layout import Layout
 from .._types import Array
+from .lanczos import extreme_pairs
 from .recurrence import Recurrence
 
 
@@ -29,10 +30,51 @@ class Matrix(Protocol):
     norm: float
 
     def sweep(self, v: Array, keep: Any, u: Array) -> tuple[Any, Array]:
-        """Set u to A v + u · keep, and return uᴴu and Aᴴu."""
+        """Set u to A v + u · keep, and return uᴴu and Aᴴu. Blocks have a `keep` and a uᴴu for each column."""
 
 
-class GolubKahan(Recurrence):
+class Bidiagonal:
+    """B so far. `leaks` are the (A y)ᴴuⱼ for the deflated y."""
+
+    def __init__(self) -> None:
+        self.diagonal: list[float] = []
+        self.couplings: list[float] = []
+        self.leaks: list[complex] = []
+
+    @property
+    def exhausted(self) -> bool:
+        return self.couplings[-1:] == [0]
+
+    def append(self, beta: float, alpha: float, leak: complex) -> None:
+        self.diagonal.append(beta)
+        self.couplings.append(alpha)
+        self.leaks.append(leak)
+
+    def squares(self) -> tuple[Array, Array]:
+        """The arrays q and e of the kernels."""
+        return np.square(self.diagonal), np.square(self.couplings)
+
+    def lowest(self) -> tuple[float, Array]:
+        """The smallest singular value of B, and its right singular vector."""
+        q, e = self.squares()
+        square = bidiagonal.lowest(q, e, q[0])
+        z = bidiagonal.twisted(q, e, square, -1)
+        return math.sqrt(square), z / math.sqrt(np.square(z).sum())
+
+    def two_lowest(self) -> tuple[Array, Array]:
+        """Up to two lowest eigenvalues of BᵀB, and the size of the first entry of each eigenvector."""
+        q, e = self.squares()
+        values, vectors = extreme_pairs(q + np.append(0, e[:-1]), np.sqrt(q * e)[:-1], 2)
+        return values, np.abs(vectors[:, 0])
+
+    def beside_deflated(self, square: float) -> float:
+        """The larger Ritz value of AᴴA in the plane of y and the lowest Ritz vector, given ‖Ay‖²."""
+        value, z = self.lowest()
+        image = self.diagonal * z + np.append(self.couplings[:-1] * z[1:], 0)  # of the Ritz vector, among the uⱼ
+        return (value**2 + square) / 2 + math.hypot((value**2 - square) / 2, abs((image * self.leaks).sum()))
+
+
+class GolubKahan(Recurrence, Bidiagonal):
     """From the unit vector (first, weight), for `border` = (column, weight). `first` then lies along `deflated`."""
 
     def __init__(
@@ -47,10 +89,9 @@ class GolubKahan(Recurrence):
         orthogonal: bool = False,
     ) -> None:
         self._A, self._border = A, border
-        self.leaks: list[complex] = []
-        """(A y)ᴴuⱼ for the deflated y."""
+        self.leaks = []
         super().__init__(A.columns, first, deflated, memory, A.step_work, keep=keep, orthogonal=orthogonal)
-        self.exhausted &= border is None
+        self._is_empty &= border is None
 
     def _spanned_at_first(self) -> list[Array]:
         return super()._spanned_at_first()[: None if self._border is None else -1]
@@ -75,14 +116,3 @@ class GolubKahan(Recurrence):
 
     def _resume(self) -> None:
         self._u[:] = self._bookmarked
-
-    def squares(self) -> tuple[Array, Array]:
-        """The arrays q and e of the kernels."""
-        return np.square(self.diagonal), np.square(self.couplings)
-
-    def lowest(self) -> tuple[float, Array]:
-        """The smallest singular value of B, and its right singular vector."""
-        q, e = self.squares()
-        square = bidiagonal.lowest(q, e, q[0])
-        z = bidiagonal.twisted(q, e, square, -1)
-        return math.sqrt(square), z / math.sqrt(np.square(z).sum())

@@ -24,7 +24,37 @@ def plain_steps(dimension: int, step_work: float) -> int:
     return int(min(max(dimension, 0.15 * dimension**3 / step_work), 10 * dimension))
 
 
-class Recurrence(ABC):
+class Stepped(ABC):
+    """An iteration in a space of this `dimension`, each step of which takes `step_work` nanoseconds."""
+
+    dimension: int
+    is_complex: bool
+    step_work: float
+
+    @property
+    @abstractmethod
+    def steps(self) -> int: ...
+
+    @property
+    @abstractmethod
+    def exhausted(self) -> bool:
+        """Whether the Krylov space has no further direction."""
+
+    @abstractmethod
+    def _step(self) -> None: ...
+
+    def advance(self, steps: int) -> None:
+        """Take that many steps, or as many as there are."""
+        for _ in range(steps):
+            if not self.exhausted:
+                self._step()
+
+    def stride(self, check_work: float) -> int:
+        """Steps until the next test of convergence, so that as much is lost on tests as on steps too many."""
+        return max(1, int(math.sqrt(2 * max(self.steps, 4) * check_work / self.step_work)))
+
+
+class Recurrence(Stepped):
     """A three-term recurrence that builds a basis of a Krylov space orthogonal to the unit vector `deflated`.
 
     `memory` bytes are its to use: to orthogonalize, if the whole space fits and plain steps are slow, and
@@ -34,6 +64,8 @@ class Recurrence(ABC):
     diagonal: list[float]
     couplings: list[float]
     _basis: list[Array]
+    _spare: list[Array]
+    _v: Array
     _unstored: Array
     _span: Array
     _rank: int
@@ -53,6 +85,7 @@ class Recurrence(ABC):
         self.is_complex, self.step_work = first.dtype.kind == "c", step_work
         self._first, self._deflated, self._keep = first, deflated, keep
         self._room = memory // (layout.size * first.itemsize)
+        self._is_empty = self.dimension == 0
         self._fits = self._room >= layout.size
         self.orthogonal = self._fits and (orthogonal or layout.size <= SMALL)
         self._reset()
@@ -73,18 +106,21 @@ class Recurrence(ABC):
     def steps(self) -> int:
         return len(self.diagonal)
 
+    @property
+    def exhausted(self) -> bool:
+        return self.couplings[-1] == 0 if self.couplings else self._is_empty
+
     def advance(self, steps: int) -> None:
-        """Take that many steps, or as many as there are. Starting again makes `steps` fall."""
+        """Starting again with an orthogonal basis makes `steps` fall."""
         if not self.orthogonal and self._fits and self.steps >= plain_steps(self.dimension, self.step_work):
             self.orthogonal = True
             self._reset()
-        for _ in range(steps):
-            if not self.exhausted:
-                self._step()
+        super().advance(steps)
 
-    def stride(self, check_work: float) -> int:
-        """Steps until the next test of convergence, so that as much is lost on tests as on steps too many."""
-        return max(1, int(math.sqrt(2 * max(self.steps, 4) * check_work / self.step_work)))
+    def free_basis(self) -> None:
+        """Give the memory up, unless it orthogonalizes. `combination` then makes the whole basis again."""
+        if not self.orthogonal:
+            self._basis, self._spare, self._unstored, self._v = [], [], self._first, self._v.copy()
 
     def combination(self, coefficients: Array) -> Array:
         """Σ coefficients[j] · (vector j of the basis), for no more coefficients than steps. It may end the run."""
@@ -96,7 +132,8 @@ class Recurrence(ABC):
         before, self._keep = self.diagonal, False
         self.diagonal, self.couplings = self.diagonal[: self.stored], self.couplings[: self.stored]
         self._v = self._unstored
-        self._resume()
+        if self.stored:
+            self._resume()
         for coefficient in coefficients[self.stored :]:
             combine(coefficient, self._v, 1, total)
             self._step()
@@ -114,10 +151,9 @@ class Recurrence(ABC):
 
     def _reset(self) -> None:
         self.diagonal, self.couplings = [], []
-        self.exhausted = self.dimension == 0
         self._v = self._first
         self._basis = [self._first] if self._keep or self.orthogonal else []
-        self._spare: list[Array] = []
+        self._spare = []
         if self.orthogonal:
             # The first _rank rows are what a new vector must be orthogonal to. Pages are touched as they fill.
             known, size = self._spanned_at_first(), self._first.size
@@ -133,11 +169,9 @@ class Recurrence(ABC):
             square = self._orthogonalize(w, square)
         elif self._deflated is not None:
             square = self.layout.deflate(w, self._deflated)
-        self.exhausted = square < 1e-280
-        self.couplings.append(0.0 if self.exhausted else math.sqrt(square))
-        if self.exhausted:
-            return
-        self._v = np.multiply(w, 1 / self.couplings[-1], out=self._next_place(w))
+        self.couplings.append(0.0 if square < 1e-280 else math.sqrt(square))
+        if not self.exhausted:
+            self._v = np.multiply(w, 1 / self.couplings[-1], out=self._next_place(w))
 
     def _next_place(self, w: Array) -> Array:
         """Where the next vector goes: into the basis, or back into w."""

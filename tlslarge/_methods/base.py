@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -12,7 +12,7 @@ from .._enclosure.enclosure import Enclosure
 from .._enclosure.loop import Goal, enclose
 from .._enclosure.next_gap import next_gap
 from .._enclosure.pair import SingularPair, nongeneric
-from .._enclosure.quadrature import Quadrature
+from .._enclosure.quadrature import Probe, Quadrature
 from .._enclosure.transformation import SpectralTransformation
 from .._equations.refinement import refine
 from .._equations.resolvent import Inverse, Resolvent, pseudoinverse
@@ -32,7 +32,6 @@ class Method(ABC):
     def __init__(self, problem: Problem, monitor: Monitor) -> None:
         self.problem, self.monitor = problem, monitor
         self.best: Enclosure | None = None
-        self._watch: Callable[[float], None] | None = None
 
     @abstractmethod
     def _enclosures(self, goal: Goal) -> Iterator[Enclosure]:
@@ -46,16 +45,11 @@ class Method(ABC):
     def inverse(self, v: Array, shift: float) -> Inverse:
         """M⁺ for this v and σ², with whatever factorization the run has made."""
 
-    def run(self, goal: Goal, watch: Callable[[float], None] | None = None) -> Enclosure:
-        """`watch` gets forecasts of the nanoseconds needed, and may raise an exception to end the run."""
-        self._watch = watch
-        try:
-            for enclosure in self._enclosures(goal):
-                if self.best is None or enclosure.upper < math.inf or enclosure.lower > self.best.lower:
-                    self.best = enclosure
-                self.record("enclose")
-        finally:
-            self._watch = None
+    def run(self, goal: Goal) -> Enclosure:
+        for enclosure in self._enclosures(goal):
+            if self.best is None or enclosure.upper < math.inf or enclosure.lower > self.best.lower:
+                self.best = enclosure
+            self.record("enclose")
         return enclosure
 
     def _refined(self, v: Array) -> SingularPair:
@@ -94,7 +88,7 @@ class Iterative(Method):
         """Find x and σ, and the transformation in which to enclose κ."""
 
     @lazy
-    def _recurrences(self) -> tuple[SpectralTransformation, Quadrature[Any], Quadrature[Any]]:
+    def _recurrences(self) -> tuple[SpectralTransformation, Quadrature[Any], Probe]:
         """The transformation, the measure and the probe. A later, stricter goal takes them up where they stopped."""
         transformation = self._solve()
         return transformation, transformation.measure(), transformation.probe()

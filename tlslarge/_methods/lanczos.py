@@ -1,14 +1,17 @@
 """The method `lanczos`: products with A and Aᴴ, and nothing else.
 
 Bidiagonalizing [b A] from its first column reduces the problem to a small one of the same kind (Paige and
-Strakoš, 2006). Its smallest singular triplet gives σ and x. The run stops when they are exact for a matrix
-within rounding of A. A singular vector that it has then still missed is one that b cannot see in working
-precision: if the enclosure finds one below σ, the problem is nongeneric.
+Strakoš, 2006). Its smallest singular triplet gives σ and x. The run stops when x is good enough: its error is
+the residual over λₙ, which the enclosure then bounds. If λₙ proves smaller than it seemed, the run is made again, until
+they are exact for a matrix within rounding of A. A singular vector that it has then still missed is one that b cannot
+see in working precision: if the enclosure finds one below σ, the problem is nongeneric.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Generator, Iterator
+from contextlib import suppress
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,78 +20,144 @@ from .._enclosure.loop import Goal
 from .._enclosure.pair import SingularPair
 from .._enclosure.secular import Roots, boundary, node_of
 from .._enclosure.transformation import Shift, SpectralTransformation
-from .._errors import InputError
+from .._errors import NongenericError
 from .._kernels import bidiagonal
 from .._krylov.golub_kahan import GolubKahan
+from .._lazy import lazy
 from .._problem.budget import OutOfProducts
 from .._types import Array
 from .base import Iterative
+from .forecast import Forecast
 
 # Without orthogonalization the backward error dips to a few eps and then rises, as a ghost of the vector
 # forms. From this relative size on it is looked at often enough to catch the dip.
 _NEAR = 1e-7
 _DIP = 64
-# A whole run takes about this many steps for each unit of ‖A‖ / √λₙ, more where λₙ lies in a cluster.
-_STEPS_PER_CONDITION = 60
+# The error in x that is aimed at by the Ritz values, and the one that the enclosure must confirm: 1e-8 is promised.
+_AIMED_AT, _CONFIRMED = 2e-9, 8e-9
+# The relative error allowed in Ax - b. σ errs by its square.
+_IN_RESIDUAL = 1e-7
+
+
+class _Triplet(NamedTuple):
+    """The smallest of B. It is exact to `backward` roundings of A, but for the `residual` of a `SingularPair`."""
+
+    sigma: float
+    z: Array
+    backward: float
+    residual: float = 0.0
 
 
 class LanczosMethod(Iterative):
     name = "lanczos"
 
+    watch: Callable[[float], None] | None = None
+    """Gets forecasts of the nanoseconds still needed, and may raise an exception to end the run."""
+
+    _solving: GolubKahan | None = None
+    _stops_early = True
+
+    @property
+    def found(self) -> Enclosure | None:
+        """The best enclosure, once x is known."""
+        return None if self._solving else self.best
+
+    @lazy
+    def _forecast(self) -> Forecast:
+        return Forecast(self.problem)
+
+    def free_basis(self) -> None:
+        if self._solving:
+            self._solving.free_basis()
+
     def _solve(self) -> SpectralTransformation:
         problem = self.problem
         zero = np.zeros(problem.columns.local, problem.dtype)
         recurrence = GolubKahan(problem, zero, (problem.b, 1.0), memory=problem.options.max_memory, keep=True)
+        self._solving = recurrence
         try:
-            sigma, z, backward = self._converge(recurrence)
+            sigma, z, backward, residual = self._converge(recurrence)
+            node = self._gap(recurrence, sigma)
             v = np.append(recurrence.combination(z), z[0])
-            backward /= min(1.0, problem.extended.norm(v))  # a ghost can shorten v
-            pair = replace(SingularPair.of(problem.columns, v, sigma), backward=backward)
-            self._verify(pair)
+            length = min(1.0, problem.extended.norm(v))  # a ghost can shorten v
+            pair = SingularPair.of(problem.columns, v, sigma)
+            self._verify(pair := replace(pair, backward=backward / length, residual=residual / length))
         except OutOfProducts:
             self.best = self._first_bound(recurrence, None)
             raise
+        finally:
+            self._solving = None
         self.best = self._first_bound(recurrence, pair)
-        return Shift(problem, pair, recurrence.orthogonal)
+        return Shift(problem, pair, recurrence.orthogonal, node)
 
-    def _converge(self, recurrence: GolubKahan) -> tuple[float, Array, float]:
-        """The smallest singular triplet of B, and its backward error in units of rounding."""
+    def _converge(self, recurrence: GolubKahan) -> _Triplet:
         problem = self.problem
-        least, stride = math.inf, 1
+        found, stride = None, 1
         while True:
             steps = recurrence.steps
             recurrence.advance(stride)
             if recurrence.steps < steps + stride:  # it has started again
-                least = math.inf
+                found = None
             sigma, z = recurrence.lowest()
             if recurrence.exhausted or sigma == 0:
-                return sigma, z, 0.0
+                return _Triplet(sigma, z, 0.0)
             # Two changes in A make the triplet exact: one removes Aᴴu - σv, and the other the residual Cv itself.
-            unmatched = recurrence.couplings[-1] * recurrence.diagonal[-1] * abs(float(z[-1])) / sigma
-            error = min(unmatched, sigma / max(math.sqrt(np.square(z[1:]).sum()), 1e-300)) / problem.rounding
-            if error < least:
-                least, found = error, (sigma, z, error)
-            if least <= 1 or (least <= _DIP and error > _DIP * least):
+            unmatched = recurrence.couplings[-1] * recurrence.diagonal[-1] * abs(float(z[-1]))
+            length = max(math.sqrt(np.square(z[1:]).sum()), 1e-300)
+            error = min(unmatched / sigma, sigma / length) / problem.rounding
+            if found is None or error < found.backward:
+                found = _Triplet(sigma, z, error)
+            if found.backward <= 1 or (found.backward <= _DIP and error > _DIP * found.backward):
                 return found
+            if self._is_good_enough(recurrence, sigma, residual := unmatched / length):
+                return _Triplet(sigma, z, 1.0, residual)
             near = error * problem.eps < _NEAR and not recurrence.orthogonal
             stride = min(recurrence.stride(5e4 + 600 * recurrence.steps), 1 + recurrence.steps // (100 if near else 8))
             self.record("solve")
-            if self._watch and recurrence.steps > 1:
-                self._watch(self._forecast(self._smallest_of_a(recurrence) ** 2))
+            if self.watch and recurrence.steps > 1:
+                node = self._gap(recurrence, sigma) if near else self._smallest_of_a(recurrence) ** 2
+                self.watch(self._forecast.while_solving(recurrence.steps, residual, sigma, node))
+
+    def _is_good_enough(self, recurrence: GolubKahan, sigma: float, residual: float) -> bool:
+        """With an orthogonal basis the last digits take a few steps, so they are not given away."""
+        if not self._stops_early or recurrence.orthogonal or residual > _AIMED_AT * self.problem.norm**2:
+            return False
+        node = self._gap(recurrence, sigma)
+        return residual <= min(_AIMED_AT * node, _IN_RESIDUAL * sigma * math.sqrt(node))
+
+    def _gap(self, recurrence: GolubKahan, sigma: float) -> float:
+        """λₙ as B has it, roughly."""
+        (q, e), ceiling = recurrence.squares(), self.problem.norm**2
+        return boundary(lambda y: bidiagonal.count_below(q, e, sigma**2 + y) < 2, ceiling, 0.02)
 
     def _enclosures(self, goal: Goal) -> Iterator[Enclosure]:
-        for enclosure in super()._enclosures(goal):
-            yield enclosure
-            if self._watch and not goal(enclosure) and enclosure.width > 1 + enclosure.allowance:
-                self._watch(self._forecast(enclosure.high.node))
+        def is_met(enclosure: Enclosure) -> bool:
+            return goal(enclosure) and enclosure.pair.residual <= _CONFIRMED * enclosure.low.node
 
-    def _forecast(self, node: float) -> float:
-        """Nanoseconds for the whole run, if this is the lowest node."""
-        problem = self.problem
-        steps = _STEPS_PER_CONDITION * problem.norm / math.sqrt(node) if node else math.inf
-        # Three or four runs, each of which an orthogonal basis ends within n steps.
-        most = 4 * problem.n * (1 + 0.3 * problem.n**2 / problem.step_work)
-        return problem.step_work * max(min(steps, most), problem.budget.spent / 2)
+        while not (yield from self._narrow(is_met)):
+            pass
+
+    def _narrow(self, goal: Goal) -> Generator[Enclosure, None, bool]:
+        """False if λₙ has proved too small for a short cut, which is then undone. There are two."""
+        transformation, measure, probe = self._recurrences
+        pair, finished = transformation.pair, False
+        with suppress(*[NongenericError] * (pair.residual > 0)):
+            for enclosure in super()._enclosures(goal):
+                if pair.residual > _CONFIRMED * enclosure.high.node / 2:
+                    break
+                if not probe.resolves(enclosure.high.node):
+                    single = Shift(self.problem, pair)
+                    self._recurrences = single, measure, single.probe()
+                    return False
+                yield enclosure
+                if self.watch and not goal(enclosure) and enclosure.width > 1 + enclosure.allowance:
+                    self.watch(self._forecast.while_probing(probe, enclosure.high.node))
+            else:
+                finished = pair.residual <= _CONFIRMED * enclosure.low.node
+        if not finished:
+            del self._recurrences
+            self.best, self._stops_early = None, False
+        return finished
 
     def _smallest_of_a(self, recurrence: GolubKahan) -> float:
         """An upper bound on σ̂ₙ: the smallest singular value of B less the column of b."""
@@ -101,11 +170,7 @@ class LanczosMethod(Iterative):
         problem, v = self.problem, pair.v()
         square, product = problem.gram(v)
         defect = problem.columns.safe_norm((product - square * v)[:-1])
-        if defect > 1e5 * problem.rounding * (problem.norm + problem.b_norm * pair.alpha):
-            raise InputError(
-                "The computed x does not satisfy its equation, so the operator is not one fixed linear map. "
-                "Check matvec and rmatvec for clipping, thresholds or state."
-            )
+        problem.require_fixed_map((defect - 10 * pair.residual) / (problem.norm + problem.b_norm * pair.alpha))
 
     def _first_bound(self, recurrence: GolubKahan, pair: SingularPair | None) -> Enclosure | None:
         """κ ≥ sqrt(1 + ‖x‖²) / σ̂ₙ. Before x is known, LSQR's iterate stands in: it is no longer than x."""
@@ -114,6 +179,8 @@ class LanczosMethod(Iterative):
         found = pair
         if found is None:
             (q, e), known = recurrence.squares(), min(recurrence.stored, recurrence.steps)
+            if known == 0:
+                return None
             x = -recurrence.combination(bidiagonal.twisted(q[:known], e[:known], 0.0, 0))
             found = SingularPair(self.problem.columns, x, recurrence.lowest()[0])
         high = Roots(node_of(found.sigma, 1 / smallest), smallest**2, smallest**2)

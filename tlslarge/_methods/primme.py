@@ -38,7 +38,9 @@ class Primme(Iterative):
             except Indefinite:
                 raise _missed("found a singular value that is not the smallest") from None
         pair = self._refined(v)
-        return Shift(problem, pair) if self.resolvent is None else ShiftAndInvert(problem, pair, self.resolvent)
+        if self.resolvent is None:
+            return Shift(problem, pair, node=max(float(values[-1] ** 2 - values[0] ** 2), 0.0))
+        return ShiftAndInvert(problem, pair, self.resolvent)
 
     def _triplets(self) -> tuple[Array, Array]:
         """The smallest singular values, ascending, and the right vector of the first."""

@@ -9,12 +9,15 @@ import math
 
 import numpy as np
 
+from .._enclosure.enclosure import Enclosure
 from .._enclosure.pair import nongeneric
 from .._enclosure.transformation import ShiftAndInvert, SpectralTransformation
 from .._equations.normal import gram_rounding
 from .._equations.resolvent import Resolvent
 from .._krylov.cg import Indefinite
 from .._krylov.lanczos import Lanczos
+from .._monitor import Monitor
+from .._problem.problem import Problem
 from .._types import Array
 from .base import Iterative
 
@@ -29,8 +32,19 @@ _SEPARATED = 0.7
 _ANGLE = 1e-5
 
 
+def first_shift(problem: Problem, found: Enclosure | None) -> tuple[float, float]:
+    """τ as a number and a distance under it: just under zero, or under the σ² that another method has found."""
+    if found is None or (distance := found.high.node / 8) >= found.pair.sigma**2:
+        return 0.0, gram_rounding(problem)
+    return found.pair.sigma**2, max(distance, gram_rounding(problem))
+
+
 class ShiftInvert(Iterative):
     name = "shift-invert"
+
+    def __init__(self, problem: Problem, monitor: Monitor, found: Enclosure | None = None) -> None:
+        super().__init__(problem, monitor)
+        self._first_shift = first_shift(problem, found)
 
     def _solve(self) -> SpectralTransformation:
         pair = self._refined(self._lowest_vector())
@@ -39,7 +53,7 @@ class ShiftInvert(Iterative):
 
     def _lowest_vector(self) -> Array:
         problem, norm = self.problem, self.problem.extended.norm
-        resolvent = self._move(0.0, gram_rounding(problem), problem.norm**2)
+        resolvent = self._move(*self._first_shift, problem.norm**2)
         # The random part finds the smallest singular vector even where b cannot see it.
         v = np.append(problem.columns.random_unit(problem.options.streams("start"), problem.dtype), 0)
         v += 2 * resolvent.w / norm(resolvent.w)

@@ -62,6 +62,12 @@ class Operator(LinearOperator, ABC):
     _is_dense: bool = False
     """Whether all m · n entries are in memory already."""
 
+    _lane_bytes: int = 0
+    """The widest row of a real block, of either precision, that `_sweep` takes at little more than a vector's cost."""
+
+    _threads: int = 1
+    """How many results a product holds at a time."""
+
     @abstractmethod
     def _forward(self, v: Array) -> Array:
         """A v, as a new array."""
@@ -97,12 +103,17 @@ class Operator(LinearOperator, ABC):
     def _sweep(self, v: Array, keep: Any, u: Array) -> tuple[Any, Array]:
         """Set u to A v + u · keep, and return this rank's part of uᴴu and Aᴴu: the step of every iteration.
 
-        For blocks, `keep` and uᴴu are k x k.
+        Blocks have a `keep` and a uᴴu for each column.
         """
         if v.ndim == 1:
             return combine(1, self._forward(v), keep, u), self._backward(u)
-        u[:] = self._forward(v) + u @ keep
-        return u.conj().T @ u, self._backward(u)
+        u[:] = self._forward(v) + u * keep
+        return np.einsum("ij,ij->j", u.conj(), u).real, self._backward(u)
+
+    @property
+    def _longest_sum(self) -> int:
+        """The most terms in an entry of a product."""
+        return max(self.shape)
 
     def _column_norms(self) -> Array | None:
         """The norm of each column, if that is cheap to find."""
@@ -119,6 +130,15 @@ class Operator(LinearOperator, ABC):
     def _shifted(self) -> ShiftedSolver | None:
         """Approximate inverses of AᴴA - shift, if the operator has any. Finding out may take a while."""
         return None
+
+    @property
+    def _gram_work(self) -> float | None:
+        """Rough nanoseconds for `_gram`, if the operator has a quicker way to AᴴA than products."""
+        return None
+
+    def _gram(self) -> Array:
+        """AᴴA as an array."""
+        raise NotImplementedError
 
     def _structure(self) -> Structure | None:
         """The numbers that define the operator, if it knows them."""

@@ -5,6 +5,7 @@ import numpy as np
 from .._kernels.vectors import safe_norm
 from .._lazy import lazy
 from .._preconditioners.base import ShiftedSolver, by_parts
+from .._preconditioners.dense import FLOP_WORK
 from .._preconditioners.diagonal import Diagonal
 from .._types import Array
 from .base import Operator, Structure
@@ -41,6 +42,13 @@ class Dense(Operator):
 
     def _shifted(self) -> ShiftedSolver:
         return Diagonal(self._column_norms() ** 2)
+
+    @property
+    def _gram_work(self) -> float:
+        return FLOP_WORK * self._matrix.size * self.shape[1] * (1 if self.dtype.kind == "f" else 8)
+
+    def _gram(self) -> Array:
+        return (self._matrix.T @ self._matrix.conj()).T
 
     def _column_norms(self) -> Array:
         return np.sqrt(np.einsum("ij,ij->j", self._matrix.conj(), self._matrix).real)

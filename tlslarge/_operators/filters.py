@@ -1,4 +1,4 @@
-"""Three ways to convolve an array that is zero beyond its ends, and the choice among them."""
+"""Four ways to convolve an array that is zero beyond its ends, and the choice among them."""
 
 import math
 from abc import ABC, abstractmethod
@@ -7,10 +7,11 @@ from functools import reduce
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.lib.stride_tricks import sliding_window_view
 
 from .._kernels.fourier import Circulant, fast_length, transform_work, wrapped
-from .._kernels.runtime import split
+from .._kernels.runtime import pieces, split
 from .._kernels.stencil import LANES, VECTOR, arrange, convolve_tiles
 from .._kernels.vectors import combine
 from .._lazy import lazy
@@ -46,7 +47,7 @@ class Filter(ABC):
 def fastest(taps: Array, axes: Sequence[Axis]) -> Filter:
     """The filter of least work for the unfolded convolution."""
     taps, axes = trim(taps, axes)
-    kinds = (Stencil, Fourier, OverlapSave) if taps.ndim == 1 else (Stencil, Fourier)
+    kinds = (Stencil, Fourier, OverlapSave, Partitioned) if taps.ndim == 1 else (Stencil, Fourier)
     return min((kind(taps, axes) for kind in kinds), key=lambda candidate: candidate.work)
 
 
@@ -175,3 +176,45 @@ class OverlapSave(Filter):
                 before = min(max(-first, 0), size)
                 stretch = np.pad(stretch, (before, size - before - stretch.size))
             rows[:] = circulant.each(sliding_window_view(stretch, self._length)[:: self._step])[:, : self._step]
+
+
+class Partitioned(Filter):
+    """A tall or wide Toeplitz matrix as a stack of blocks, which share the transform along its short side.
+
+    Several transforms at once use the vector registers and the threads, which a single long one cannot.
+    """
+
+    _BATCH = 4
+    _SPEED_UP = 1.5  # of each transform in a batch, on one thread
+
+    def __init__(self, taps: Array, axes: Sequence[Axis]) -> None:
+        super().__init__(taps, axes)
+        short, long = sorted((axes[0].m, axes[0].n))
+        self._blocks = self._BATCH * max(1, long // (3 * self._BATCH * short))
+        self._length = fast_length(short + -(-long // self._blocks) - 1)
+        self._step = self._length - short + 1
+        self.work = 20_000 + transform_work([self._length], taps.dtype, 1 + self._blocks / self._SPEED_UP)
+
+    @lazy
+    def _spectra(self) -> Array:
+        """Of the diagonals that each block has."""
+        n, m, p, offset, _ = self.axes[0]
+        steps = self._step * np.arange(self._blocks)
+        firsts = offset - n + 1 + steps if m >= n else offset - self._step + 1 - steps
+        places = firsts[:, None] + np.arange(self._length)
+        diagonals = np.where((places >= 0) & (places < p), self.taps.take(places, mode="clip"), 0)
+        return (scipy.fft.fft if self.taps.dtype.kind == "c" else scipy.fft.rfft)(diagonals)
+
+    def __call__(self, x: Array) -> Array:
+        (n, m, *_), fft, is_real = self.axes[0], scipy.fft, self.taps.dtype.kind != "c"
+        if is_real and x.dtype.kind == "c":
+            return self(x.real) + 1j * self(x.imag)
+        (forward, inverse), workers = (fft.rfft, fft.irfft) if is_real else (fft.fft, fft.ifft), pieces(self.work)
+        if m >= n:
+            blocks = inverse(self._spectra * forward(x, self._length), self._length, overwrite_x=True, workers=workers)
+            return blocks[:, n - 1 :].flatten()[:m]
+        blocks = np.zeros((self._blocks, self._length), x.dtype)
+        for block, first in zip(blocks, range(0, n, self._step), strict=False):
+            block[: min(self._step, n - first)] = x[first : first + self._step]
+        total = np.einsum("ij,ij->j", self._spectra, forward(blocks, overwrite_x=True, workers=workers))
+        return inverse(total, self._length, overwrite_x=True)[self._step - 1 :]

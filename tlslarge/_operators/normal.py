@@ -7,14 +7,11 @@ import numpy as np
 
 from .._lazy import lazy
 from .._preconditioners.banded import Banded, is_narrow
-from .._preconditioners.base import ShiftedSolver
+from .._preconditioners.base import ShiftedSolver, cheapest
 from .._preconditioners.spectral import Smoothed, Spectral
 from .._types import Array
 from .axis import Axis, trim
 from .filters import Fourier
-
-# What a typical run asks of a solver, and the CG steps of one solve with a factor and with a transform.
-_SETUPS, _SOLVES, _REFINING_STEPS, _TRANSFORM_STEPS = 10, 200, 2, 30
 
 # Widths of the taps' energy, as standard deviations over n. Below the first, decaying taps die out before the
 # corners of A cut them off. The second is that of level taps on all the diagonals of a square matrix.
@@ -24,16 +21,12 @@ _DECAYED, _LEVEL = 0.1, 3**-0.5
 def shifted_solver(taps: Array, axes: Sequence[Axis], product_work: float) -> ShiftedSolver:
     """A transform, or a banded factorization where there is one that costs less."""
 
-    def work(solver: ShiftedSolver) -> float:
-        steps = _REFINING_STEPS if solver.factorizes else _TRANSFORM_STEPS
-        return _SETUPS * solver.setup_work + _SOLVES * steps * (solver.solve_work + 2 * product_work)
-
     solvers = [transform_solver(taps, axes)]
     if len(axes) == 1 and axes[0].boundary != "wrap":
         n, bands = axes[0].n, NormalBands(taps, axes[0])
         if is_narrow(n, bands.width):
             solvers.append(Banded(n, bands.width, bands))
-    return min(solvers, key=work)
+    return cheapest(solvers, 2 * product_work)
 
 
 def transform_solver(taps: Array, axes: Sequence[Axis]) -> ShiftedSolver:

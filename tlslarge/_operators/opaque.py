@@ -13,10 +13,9 @@ from .._checks import as_integer, as_numbers
 from .._errors import InputError
 from .._kernels.vectors import dot, safe_norm
 from .._preconditioners.base import by_parts
-from .._types import EPS, Array
+from .._types import EPS, SINGLE, Array
 from .base import Operator, columnwise
 
-_SINGLE = float(np.finfo(np.float32).eps)
 # A discrepancy above this many rounding errors is a fault.
 _FAULT = 1e3
 _LIBRARIES = ("numpy", "scipy", "pylops")
@@ -36,7 +35,7 @@ class Opaque(Operator):
 
     @property
     def _work(self) -> float:
-        return 10.0 * sum(self.shape) + 1e4
+        return 8.0 * sum(self.shape) + 2.5e4
 
     @columnwise
     def _forward(self, v: Array) -> Array:
@@ -64,7 +63,7 @@ class Opaque(Operator):
             is_missing = method == "rmatvec" and not isinstance(error, ValueError)
             raise InputError(missing if is_missing else f"{name} failed: {error}") from error
         if getattr(output, "dtype", None) in (np.float32, np.complex64):
-            self._precision = max(self._precision, _SINGLE)
+            self._precision = max(self._precision, SINGLE)
         result = as_numbers(output, f"The output of {name}")
         if result.size != size:
             raise InputError(f"{name} returned {result.size} entries, where the shape {self.shape} needs {size}.")
@@ -90,7 +89,7 @@ class Opaque(Operator):
         if size == 0:
             return 4
         scatter = safe_norm(images[2] - images[0] - weight * images[1]) / size
-        if scatter > _FAULT * _SINGLE:
+        if scatter > _FAULT * SINGLE:
             raise InputError(
                 f"{self._name}.matvec is not linear: A(v + c·w) misses Av + c·Aw by {scatter:.1e} of its size. "
                 "Remove any offset, clipping or change of state from it."

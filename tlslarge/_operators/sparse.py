@@ -8,9 +8,10 @@ import scipy.sparse as sp
 
 from .._checks import as_numbers
 from .._errors import InputError
+from .._kernels import lanes
 from .._kernels import sparse as kernels
-from .._kernels.runtime import on_threads, pieces
-from .._kernels.vectors import combine, safe_norm
+from .._kernels.runtime import on_threads, pieces, split
+from .._kernels.vectors import add, safe_norm
 from .._lazy import lazy
 from .._preconditioners import banded
 from .._preconditioners.base import ShiftedSolver
@@ -19,9 +20,10 @@ from .._preconditioners.sparse import sparse_cholesky
 from .._types import Array
 from .base import Operator, Structure, columnwise
 
-# One pass for both products touches two n-vectors at random. Beyond this many bytes each, they push one
-# another out of the cache, and two passes are faster.
-_CACHED = 2**21
+# One pass for both products touches two blocks at random. Beyond the first of these sizes in bytes they push one
+# another out of the cache, and two passes are faster. Beyond the second, a wider block costs as much more.
+_ONE_PASS, _CACHED = 3.5e6, 7e6
+_WIDEST_ROW = 32
 
 
 class Sparse(Operator):
@@ -34,7 +36,11 @@ class Sparse(Operator):
         # Each thread adds into an n-vector of its own, which must be worth its clearing and summing.
         count = max(1, min(pieces(2 * self._work), matrix.nnz // (2 * matrix.shape[1])))
         cuts = np.searchsorted(matrix.indptr, np.arange(count) * (matrix.nnz / count))
-        self._cuts = [*cuts.tolist(), matrix.shape[0]]
+        self._cuts, self._threads = [*cuts.tolist(), matrix.shape[0]], count
+        self._at_random = 0 if _is_local(matrix.indices) else matrix.shape[1]
+        self._lane_bytes = _WIDEST_ROW
+        while self._lane_bytes > 8 and self._lane_bytes * self._at_random > _CACHED:
+            self._lane_bytes //= 2
 
     @property
     def _work(self) -> float:
@@ -50,7 +56,7 @@ class Sparse(Operator):
     @columnwise
     def _forward(self, v: Array) -> Array:
         u = np.empty(self.shape[0], v.dtype)
-        on_threads(lambda i: kernels.gather(*self._piece(i), v, u), len(self._cuts) - 1)
+        on_threads(lambda i: kernels.gather(*self._piece(i), v, u), self._threads)
         return u
 
     @columnwise
@@ -58,23 +64,38 @@ class Sparse(Operator):
         return self._accumulate(kernels.scatter, u)[1]
 
     def _sweep(self, v: Array, keep: Any, u: Array) -> tuple[Any, Array]:
-        if v.ndim > 1 or v.nbytes > _CACHED:
+        is_apart = self._at_random * v.strides[0] > _ONE_PASS
+        if v.ndim == 1 and not is_apart:
+            squares, w = self._accumulate(kernels.sweep, v, keep, u)
+        elif v.ndim == 1 or v.dtype.kind == "c" or v.strides[0] not in (8, 16, _WIDEST_ROW):
             return super()._sweep(v, keep, u)
-        squares, w = self._accumulate(kernels.sweep, v, keep, u)
+        elif is_apart:
+            keep = lanes.numbers(keep, v)
+            squares = on_threads(lambda i: lanes.sweep(*self._piece(i), v, keep, u, v[:0]), self._threads)
+            w = self._accumulate(lanes.sweep, v[:0], keep, u)[1]
+        else:
+            squares, w = self._accumulate(lanes.sweep, v, lanes.numbers(keep, v), u)
         return sum(squares), w
 
     def _accumulate(self, kernel: Callable[..., Any], *args: Any) -> tuple[list[Any], Array]:
-        count, dtype = len(self._cuts) - 1, args[0].dtype
-        parts = [np.empty(self.shape[1], dtype) for _ in range(count)]
+        """The last argument is the m-vector or block that Aᴴ multiplies."""
+        n, u = self.shape[1], args[-1]
+        parts = [np.empty(n, u.dtype) if u.ndim == 1 else lanes.empty(n, u.shape[1], u.dtype) for _ in self._cuts[1:]]
 
         def task(i: int) -> Any:
             parts[i].fill(0)
             return kernel(*self._piece(i), *args, parts[i])
 
-        values = on_threads(task, count)
+        values = on_threads(task, self._threads)
         for part in parts[1:]:
-            combine(1, part, 1, parts[0])
+            add(part.reshape(-1), parts[0].reshape(-1))
         return values, parts[0]
+
+    @lazy
+    def _longest_sum(self) -> int:
+        counts = np.zeros(self.shape[1], np.int64)
+        kernels.count_columns(self._arrays[1], counts)
+        return int(max(counts.max(), np.diff(self._matrix.indptr).max()))
 
     def _piece(self, piece: int) -> tuple[int, int, Array, Array, Array]:
         return (self._cuts[piece], self._cuts[piece + 1], *self._arrays)
@@ -89,7 +110,18 @@ class Sparse(Operator):
         width = int((np.maximum.reduceat(matrix.indices, firsts) - np.minimum.reduceat(matrix.indices, firsts)).max())
         if width <= max(banded.NARROW, 2 * lengths.max()) and banded.is_narrow(n, width):
             return banded.Banded(n, width, lambda: self._gram_bands(width))
-        return sparse_cholesky(matrix) or Diagonal(self._column_norms() ** 2)
+        jacobi = Diagonal(self._column_norms() ** 2)
+        return sparse_cholesky(matrix, jacobi) or jacobi
+
+    @property
+    def _gram_work(self) -> float:
+        return 1.5 * float(np.square(np.diff(self._matrix.indptr), dtype=float).sum()) + 2 * self.shape[1] ** 2
+
+    def _gram(self) -> Array:
+        n = self.shape[1]
+        gram = np.zeros((n, n), self.dtype)
+        split(kernels.gram_columns, n, self._gram_work, *self._arrays, gram)
+        return gram.T
 
     def _column_norms(self) -> Array:
         squares = np.zeros(self.shape[1])
@@ -127,6 +159,14 @@ class _StoredEntries(Structure):
 
     def levels(self, columns: Array) -> Array:
         return columns[self._matrix.indices]
+
+
+def _is_local(columns: Array) -> bool:
+    """Whether neighbouring rows use neighbouring columns, as on a mesh, judged by a few stretches of entries."""
+    if columns.size < 2**16:
+        return True
+    stretches = columns[np.linspace(0, columns.size - 1024, 16, dtype=int)[:, None] + np.arange(1024)]
+    return bool(np.count_nonzero(np.diff(np.sort(stretches // 8))) < stretches.size / 4)
 
 
 def _unsigned(matrix: sp.csr_array) -> tuple[Array, Array]:

@@ -6,6 +6,8 @@ from typing import Any, Protocol
 
 from .._types import Array, LinearMap
 
+_REFINING_STEPS = 1.5
+
 
 class Penalty(Protocol):
     """The term R = weight² LᴴL of a regularized problem, in the two forms that solvers can use."""
@@ -33,6 +35,20 @@ class ShiftedSolver(ABC):
     solve_work: float
     """Rough nanoseconds for one application of its result."""
 
+    first_work: float = 0.0
+    """Rough nanoseconds for what the first call of `at` has yet to do besides."""
+
+    steps: float = 30
+    """The steps of conjugate gradients for a typical solve, unless it factorizes."""
+
+    def work(self, step_work: float, setups: int, solves: int, steps: float | None = None) -> float:
+        """Rough nanoseconds for a run, if the products of one step of conjugate gradients take `step_work`."""
+        steps = _REFINING_STEPS if self.factorizes else steps or self.steps
+        return self.first_work + setups * self.setup_work + solves * steps * (self.solve_work + step_work)
+
+    def analyse(self) -> None:  # noqa: B027
+        """Turn costs that were forecast into counted ones. This may take `first_work`."""
+
     @abstractmethod
     def at(self, shift: float | Array, penalty: Penalty | None = None) -> LinearMap | None:
         """A Hermitian positive definite approximation of S⁻¹, or None if S is found not to be definite.
@@ -41,11 +57,24 @@ class ShiftedSolver(ABC):
         """
 
 
+def cheapest(solvers: Sequence[ShiftedSolver], step_work: float) -> ShiftedSolver:
+    """For a run of which nothing is known, and which may have a weight to search for."""
+    return min(solvers, key=lambda solver: solver.work(step_work, setups=10, solves=200))
+
+
 class Wrapped(ShiftedSolver):
     """A solver that is built on another one."""
 
     def __init__(self, inner: ShiftedSolver) -> None:
         self._inner, self.setup_work, self.solve_work = inner, inner.setup_work, inner.solve_work
+        self.first_work = inner.first_work
+
+    def analyse(self) -> None:
+        inner = self._inner
+        own = self.setup_work - inner.setup_work, self.solve_work - inner.solve_work
+        inner.analyse()
+        self.setup_work, self.solve_work = inner.setup_work + max(own[0], 0), inner.solve_work + max(own[1], 0)
+        self.first_work = inner.first_work
 
     @property
     def factorizes(self) -> bool:  # type: ignore[override]

@@ -12,11 +12,11 @@ class Diagonal(ShiftedSolver):
     factorizes = False
 
     def __init__(self, squares: Array) -> None:
-        self._squares = squares
+        self.squares = squares
         self.setup_work = self.solve_work = squares.size
 
     def at(self, shift: float | Array, penalty: Penalty | None = None) -> LinearMap | None:
-        diagonal = self._squares - shift + (0 if penalty is None else penalty.matrix().diagonal().real)
+        diagonal = self.squares - shift + (0 if penalty is None else penalty.matrix().diagonal().real)
         if diagonal.min() <= 0:
             return None
         inverse = 1 / diagonal

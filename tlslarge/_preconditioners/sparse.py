@@ -1,114 +1,114 @@
-"""SuperLU on a sparse AᴴA whose factor stays sparse, and the estimates that tell beforehand whether it does."""
-
-from typing import Any
+"""The solvers of a sparse A whose AᴴA has a sparse factor, but perhaps for a few full rows of A."""
 
 import numpy as np
+import scipy.linalg as la
 import scipy.sparse as sp
-from scipy.sparse.linalg import spilu, splu
 
 from .._errors import warn
-from .._kernels.sparse import factor_counts
-from .._types import Array, LinearMap
-from .base import Penalty, ShiftedSolver, by_parts
+from .._lazy import lazy
+from .._types import EPS, Array, LinearMap
+from .base import Penalty, ShiftedSolver, Wrapped
 from .diagonal import Diagonal
+from .factors import sparse_inverse
+from .ordering import MAX_ENTRIES, Forecast, Ordering, forecast, minimum_degree
 
-MAX_ENTRIES = 10**8
-"""The most entries in one triangular factor. SuperLU then needs about 6 GB."""
-
-# A factor with more than this share of a full triangle is a dense matrix in all but name.
-_MAX_DENSITY = 0.25
 # Up to this order, even a matrix that fills in is ordered in no time.
-_QUICK_ORDER = 1000
-# Pivots stay on the diagonal, so that the factorization is Cholesky's and their signs show definiteness.
-_SYMMETRIC: dict[str, Any] = {"diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True}}
-_ORDERING = "MMD_AT_PLUS_A"
-# A failed allocation comes as any of these, depending on where it happens.
-_SUPERLU_ERRORS = (MemoryError, RuntimeError, SystemError)
+_QUICK_ORDER = 300
+_MOST_FULL_ROWS = 32
+# A failed allocation in SuperLU's ordering comes as any of these, depending on where it happens.
+_OUT_OF_MEMORY = (MemoryError, RuntimeError, SystemError)
+
+
+def sparse_cholesky(A: sp.csr_array, jacobi: Diagonal) -> ShiftedSolver | None:
+    """None if AᴴA or its factor would be a dense matrix in all but name."""
+    n, squares = A.shape[1], np.square(np.diff(A.indptr), dtype=float)
+    is_full = squares > max(100 * n, 4 * np.sort(squares)[:-_MOST_FULL_ROWS].sum())
+    if is_full.any() and not is_full.all():
+        inner = sparse_cholesky(A[~is_full], jacobi)
+        return inner and WithFullRows(inner, A[is_full].toarray(), float(jacobi.squares.max()))
+    if squares.sum() > 4 * MAX_ENTRIES:
+        return None
+    expected = forecast(A)
+    if expected.corner > max(n / 2, _QUICK_ORDER) or expected.corner**2 > 2 * MAX_ENTRIES:
+        return None
+    return SparseCholesky(A, expected, jacobi, 12 * squares.sum() + 1500 * n + 20 * expected.corner**2 + 2e6)
 
 
 class SparseCholesky(ShiftedSolver):
-    """From AᴴA and the number of entries in each column of its factor. Short of memory, it turns into Jacobi's."""
+    """AᴴA is formed and ordered once. If its factor proves too large, or memory runs out, this turns into `jacobi`."""
 
     factorizes = True
 
-    def __init__(self, gram: sp.csc_array, counts: Array) -> None:
-        self._gram = gram
-        self.setup_work = 3e5 + 60 * counts.sum() + 0.15 * np.square(counts).sum()
-        self.solve_work = 30 * counts.size + 2 * counts.sum()
+    def __init__(self, A: sp.csr_array, expected: Forecast, jacobi: Diagonal, analysis_work: float) -> None:
+        self._A, self._expected, self._jacobi = A, expected, jacobi
+        self.first_work, self.setup_work, self.solve_work = analysis_work, expected.setup_work, expected.solve_work
+        self._orderings: dict[int, Ordering | None] = {}
+
+    @lazy
+    def _gram(self) -> sp.csr_array:
+        return sp.csr_array(self._A.conj().T.tocsr() @ self._A)
+
+    def analyse(self) -> None:
+        try:
+            ordering = self._ordering(None) if self.factorizes else None
+        except _OUT_OF_MEMORY as error:
+            return self._give_up(error)
+        if ordering is None:
+            return self._give_up()
+        self.first_work, self.setup_work, self.solve_work = 0.0, ordering.setup_work, ordering.solve_work
 
     def at(self, shift: float | Array, penalty: Penalty | None = None) -> LinearMap | None:
+        self.analyse()
         if self.factorizes:
             try:
-                return self._factor(shift, penalty)
-            except _SUPERLU_ERRORS as error:
-                if "singular" in str(error):  # an exactly zero pivot. Any other failure says nothing about S
-                    return None
-                self.factorizes = False
-                warn(f"The sparse factorization ran out of memory ({error!r}). Iterating instead, which may be slow.")
-        return Diagonal(self._gram.diagonal().real).at(shift, penalty)
+                return self._factor(shift, None if penalty is None else sp.csr_array(penalty.matrix()))
+            except _OUT_OF_MEMORY as error:
+                self._give_up(error)
+        return self._jacobi.at(shift, penalty)
 
-    def _factor(self, shift: float | Array, penalty: Penalty | None) -> LinearMap | None:
-        matrix = self._gram - sp.diags_array(np.full(self._gram.shape[0], shift))
-        if penalty is not None:
-            matrix = self._with_penalty(matrix, penalty.matrix())
-        factor = splu(sp.csc_array(matrix), permc_spec=_ORDERING, **_SYMMETRIC)
-        if (factor.perm_r != factor.perm_c).any() or factor.U.diagonal().real.min() <= 0:
-            return None
-        return by_parts(factor.solve, matrix.dtype)
+    def _factor(self, shift: float | Array, R: sp.csr_array | None) -> LinearMap | None:
+        S, ordering = self._gram - sp.diags_array(np.full(self._gram.shape[0], shift)), self._ordering(R)
+        if R is not None and ordering is None:
+            R, ordering = sp.diags_array(abs(R).sum(axis=1)), self._ordering(None)  # no less, so S stays definite
+        assert ordering is not None
+        return sparse_inverse(sp.csr_array(S if R is None else S + R), ordering)
 
-    def _with_penalty(self, matrix: sp.sparray, penalty: sp.sparray) -> sp.sparray:
-        pattern = sp.csc_array(abs(self._gram) + abs(penalty))
-        if pattern.nnz > self._gram.nnz and _counts(pattern) is None:
-            penalty = sp.diags_array(abs(penalty).sum(axis=1))  # no less than R, so a definite S stays definite
-        return matrix + penalty
+    def _ordering(self, R: sp.csr_array | None) -> Ordering | None:
+        """For AᴴA + R. A call has one penalty, whose weight does not change its pattern."""
+        pattern = self._gram if R is None else sp.csr_array(abs(self._gram) + abs(R))
+        if pattern.nnz not in self._orderings:
+            self._orderings[pattern.nnz] = minimum_degree(pattern, self._expected)
+        return self._orderings[pattern.nnz]
 
-
-def sparse_cholesky(matrix: sp.csr_array) -> SparseCholesky | None:
-    """The solver for A = `matrix`, or None if AᴴA or its factor would fill in."""
-    if np.square(np.diff(matrix.indptr), dtype=float).sum() > 4 * MAX_ENTRIES:
-        return None
-    if matrix.shape[1] > _QUICK_ORDER and _separator(matrix) ** 2 / 2 > _limit(matrix.shape[1]):
-        return None
-    try:
-        gram = sp.csc_array(matrix.conj().T @ matrix)
-        counts = _counts(gram)
-    except _SUPERLU_ERRORS:
-        return None
-    return None if counts is None else SparseCholesky(gram, counts)
+    def _give_up(self, error: Exception | None = None) -> None:
+        self.factorizes, self.first_work = False, 0.0
+        self.setup_work, self.solve_work = self._jacobi.setup_work, self._jacobi.solve_work
+        if error is not None:
+            warn(f"The sparse factorization ran out of memory ({error!r}). Iterating instead, which may be slow.")
 
 
-def _limit(n: int) -> int:
-    return int(min(MAX_ENTRIES, max(_MAX_DENSITY * n * n / 2, 50 * n)))
+class WithFullRows(Wrapped):
+    """(S₁ + FᴴF)⁻¹ = S₁⁻¹ - Y (I + F Y)⁻¹ Yᴴ,  Y = S₁⁻¹Fᴴ,  for a few full rows F and the S₁ of the others.
 
-
-def _separator(matrix: sp.csr_array) -> int:
-    """The widest level of a breadth-first search over the columns: about the order of the factor's dense corner.
-
-    This costs a few products, whereas ordering a matrix that fills in takes longer than iterating on it.
+    S₁ alone may be indefinite, so it is left unshifted: this preconditions S, and certifies nothing.
     """
-    from scipy.sparse.csgraph import connected_components, dijkstra
 
-    m, n = matrix.shape
-    # An ordering puts a few dense columns last, at no cost; in the search they would join everything.
-    crowded = np.bincount(matrix.indices, minlength=n) > max(100, 10 * np.sqrt(m), 10 * matrix.nnz / n)
-    links = sp.csr_array(((~crowded[matrix.indices]).astype(float), matrix.indices, matrix.indptr), copy=True)
-    links.resize((m, n))
-    links.eliminate_zeros()
-    starts = np.r_[np.zeros(n, links.indptr.dtype), links.indptr]
-    graph = sp.csr_array((links.data, links.indices, starts), shape=(m + n, m + n))  # columns, then rows
-    _, labels = connected_components(graph, directed=False)
-    start = int(np.argmax(labels == np.bincount(labels[:n]).argmax()))
-    levels = dijkstra(graph, directed=False, indices=start, unweighted=True)[:n]
-    return int(np.bincount(levels[np.isfinite(levels)].astype(int)).max() + crowded.sum())
+    factorizes = False
+    steps = 8
 
+    def __init__(self, inner: ShiftedSolver, rows: Array, largest_square: float) -> None:
+        super().__init__(inner)
+        self._rows, self._lift = rows, 1e4 * EPS * largest_square
+        self.solve_work += 2 * rows.size
 
-def _counts(gram: sp.csc_array) -> Array | None:
-    """The column counts of the factor under SuperLU's ordering, or None if they exceed the limit."""
-    n = gram.shape[0]
-    # SciPy gives the ordering only with a factorization: take an incomplete one that drops everything.
-    pattern = sp.csc_array((np.ones(gram.nnz), gram.indices, gram.indptr), shape=gram.shape)
-    pattern = sp.csc_array(pattern + sp.diags_array(np.full(n, 1e6 * n)))
-    order = np.argsort(spilu(pattern, drop_tol=1.0, fill_factor=1, permc_spec=_ORDERING, **_SYMMETRIC).perm_c)
-    ordered = pattern[order][:, order]
-    counts = factor_counts(ordered.indptr, ordered.indices, _limit(n))
-    return counts if counts.sum() <= _limit(n) else None
+    def at(self, shift: float | Array, penalty: Penalty | None = None) -> LinearMap | None:
+        if (solve := self._inner.at(np.minimum(shift, -self._lift), penalty)) is None:
+            return None
+        Y = np.array([solve(row) for row in self._rows.conj()])
+        capacitance = la.inv(np.eye(len(Y)) + self._rows @ Y.T)
+
+        def apply(f: Array) -> Array:
+            z = solve(f)
+            return z - np.einsum("k,ki", capacitance @ np.einsum("ki,i", self._rows, z), Y)
+
+        return apply

@@ -17,8 +17,12 @@ class Budget:
     def __init__(self, limit: int, spent: int) -> None:
         self.allowed, self.limit, self.spent = limit, limit, spent
 
+    @property
+    def left(self) -> int:
+        return self.limit - self.spent
+
     def spend(self, products: int) -> None:
-        if self.spent + products > self.limit:
+        if products > self.left:
             raise advised(
                 OutOfProducts(
                     f"No convergence within {self.allowed:,} products: the small singular values are clustered, or "
@@ -38,7 +42,7 @@ class Budget:
     @contextmanager
     def part(self, fraction: float, most: float = math.inf) -> Iterator[None]:
         """Allow only that fraction of what is left, and no more than `most`."""
-        limit, self.limit = self.limit, self.spent + int(min(fraction * (self.limit - self.spent), most))
+        limit, self.limit = self.limit, self.spent + int(min(fraction * self.left, most))
         try:
             yield
         finally:

@@ -3,10 +3,12 @@
 import copy
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from .._errors import InputError
 from .._lazy import lazy
 from .._operators.base import Operator
 from .._operators.substituted import Substituted
@@ -14,6 +16,7 @@ from .._options import Options
 from .._preconditioners.base import ShiftedSolver
 from .._types import Array
 from .budget import Budget
+from .solvers import Solvers, solvers
 
 # Samples behind the column norms of an operator that does not know them. Each is then good to about 15%.
 _SAMPLES = 24
@@ -34,13 +37,14 @@ class Problem:
         shifted: Callable[[], ShiftedSolver | None],
         scale: float | None = None,
     ) -> None:
-        self.A, self.b, self.options, self.budget, self._shifted, self.scale = A, b, options, budget, shifted, scale
+        self.A, self.b, self.options, self.budget, self.scale = A, b, options, budget, scale
         self.rows, self.columns, self.extended = A._rows, A._columns, A._columns.extended(1)
         self.m, self.n, self.comm = self.rows.size, self.columns.size, self.rows.comm
         self.dtype, self.eps = b.dtype, A._precision
         self.b_norm = self.rows.safe_norm(b)
         self.step_work = 2 * A._work + 2 * self.n + 2e4
         """Rough nanoseconds for one step of a recurrence."""
+        self._solvers: Callable[[], Solvers] = partial(solvers, A, shifted, options, budget, self.step_work)
         self.cancelled = 0.0
         """The norm of what has been projected out of A, whose rounding stays behind."""
         self.norm = self._power_method()
@@ -62,7 +66,9 @@ class Problem:
         return self.A._backward(u)
 
     def sweep(self, v: Array, keep: Any, u: Array) -> tuple[Any, Array]:
-        """Set u to A v + u · keep, and return uᴴu and Aᴴu."""
+        """Set u to A v + u · keep, and return uᴴu and Aᴴu. Blocks have a `keep` and a uᴴu for each column."""
+        if self.options.max_products is None:  # the default limit stands for time, and so counts passes over A
+            self.budget.limit += 2 * (_width(v) - 1)
         self.budget.spend(2 * _width(v))
         square, product = self.A._sweep(v, keep, u)
         return self.comm.sum(square), product
@@ -85,10 +91,26 @@ class Problem:
         """Cᴴu."""
         return np.append(self.backward(u), self.rows.dot(self.b.astype(u.dtype, copy=False), u))
 
+    @property
+    def products_for_entries(self) -> int:
+        return 0 if self.A._is_dense or self.A.frobenius_norm is not None else self.n
+
     def toarray(self) -> Array:
         """C itself, on a single process."""
-        self.budget.spend(0 if self.A._is_dense or self.A.frobenius_norm is not None else self.n)
-        return np.column_stack([self.A.toarray(), self.b])
+        self.budget.spend(self.products_for_entries)
+        matrix = self.A.toarray()
+        if self.products_for_entries:
+            u = self.rows.random_unit(self.options.streams("entries"), self.dtype)
+            self.require_fixed_map(self.columns.safe_norm(self.backward(u) - (u.conj() @ matrix).conj()))
+        return np.column_stack([matrix, self.b])
+
+    def require_fixed_map(self, defect: float) -> None:
+        """For the difference, in the units of A, between a fresh product and what earlier ones imply."""
+        if defect > 1e5 * self.rounding:
+            raise InputError(
+                "A product contradicts earlier ones, so the operator is not one fixed linear map. "
+                "Check matvec and rmatvec for clipping, thresholds or state."
+            )
 
     @lazy
     def correlation(self) -> Array:
@@ -96,9 +118,13 @@ class Problem:
         return self.backward(self.b)
 
     @lazy
+    def solvers(self) -> Solvers:
+        return self._solvers()
+
+    @lazy
     def shifted(self) -> ShiftedSolver | None:
-        """The best solver at hand for AᴴA - τI."""
-        return self._shifted()
+        """The solver in use. A plan may put another in its place."""
+        return self.solvers[0]
 
     def column_norms(self) -> Array:
         """Exact if the operator knows them, and else from products with random vectors."""
@@ -111,13 +137,15 @@ class Problem:
     def with_b(self, b: Array) -> "Problem":
         """The same A with another right-hand side."""
         other = copy.copy(self)
-        other.b, other.dtype, other.b_norm, other._shifted = b, b.dtype, self.rows.safe_norm(b), lambda: self.shifted
+        other.b, other.dtype, other.b_norm, other._solvers = b, b.dtype, self.rows.safe_norm(b), lambda: self.solvers
         vars(other).pop("correlation", None)
         return other
 
     def substituted(self, A: Substituted, b: Array) -> "Problem":
         """The problem for an operator that wraps ours. Its products count against the same budget."""
-        return Problem(A, b, self.options, self.budget, lambda: self.shifted and A.solver_from(self.A, self.shifted))
+        other = Problem(A, b, self.options, self.budget, lambda: None)
+        other._solvers = lambda: [solver and A.solver_from(self.A, solver) for solver in self.solvers]
+        return other
 
     def _power_method(self) -> float:
         square, w = self.normal(self.columns.random_unit(self.options.streams("norm"), self.dtype))

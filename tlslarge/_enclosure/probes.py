@@ -1,0 +1,108 @@
+"""K probes for about the price of one:    1 / Σ (1 / Sⱼ(ℓ))    takes the place of one probe's Christoffel sum S(ℓ).
+
+An eigenvector below ℓ would have a squared component under 1 / Sⱼ(ℓ) in each start vector. That all K are small is so
+much less likely that the bound needs a third of the steps for K = 8.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._kernels import bidiagonal
+from .._krylov.side_by_side import SideBySide
+from .._problem.problem import Problem
+from .._types import EPS, SINGLE, Array
+from .quadrature import Probe, distinct_second
+from .random_start import RISK, threshold
+
+# Single precision is taken if it should move a node by less than the first part of rtol, and given up at the second.
+_AT_FIRST, _AT_MOST = 0.05, 0.15
+# Roundings of ‖A‖ by which a Ritz value may err, besides those that build up. The tests check the sum.
+_MARGIN = 32
+# Steps for each unit of ‖A‖ / √λₙ and of the logarithm of the threshold, in a cluster and at rtol = 0.01.
+_STEPS = 1.5
+
+
+class Lanes(NamedTuple):
+    """How many probes run side by side, in which precision, and the cost of their step over that of one."""
+
+    width: int = 1
+    dtype: Any = np.float64
+
+    @property
+    def cost(self) -> float:
+        return 1 + 0.024 * (self.width * np.dtype(self.dtype).itemsize - 8)
+
+    def steps(self, problem: Problem, node: float) -> float:
+        """About the most that they need, if this is the lowest node."""
+        return _STEPS * math.log(threshold(problem.n, False, RISK, self.width)) * problem.norm / math.sqrt(node)
+
+
+def lanes_for(problem: Problem, sigma: float, node: float) -> Lanes:
+    """As many as the operator, the memory and the budget allow, where the lowest node is expected at `node`."""
+    memory, row = problem.options.max_memory // 2, problem.A._lane_bytes
+    if node == 0 or problem.dtype.kind == "c" or 8 * problem.n**2 <= memory:  # one probe could be orthogonalized
+        return Lanes()
+    products = math.inf if problem.options.max_products is None else problem.budget.left
+    error = _error(problem, SINGLE, sigma, node, Lanes(8).steps(problem, node))
+    dtype = np.dtype(np.float32 if error <= _AT_FIRST * problem.options.rtol * node else np.float64)
+    while row > dtype.itemsize:
+        lanes = Lanes(row // dtype.itemsize, dtype)
+        fits = row * (problem.m + (2 + problem.A._threads) * problem.n) <= memory
+        if fits and 8 * lanes.width * lanes.steps(problem, node) <= products:
+            return lanes
+        row //= 2
+    return Lanes()
+
+
+class Probes(Probe):
+    """Each figure is moved to its safe side by the rounding error of the recurrences, where that is not double's."""
+
+    recurrence: SideBySide
+
+    def __init__(self, problem: Problem, sigma: float, lanes: Lanes, purpose: str, deflated: Array) -> None:
+        rng, self.width = problem.options.streams(f"{purpose}, side by side"), lanes.width
+        firsts = (problem.columns.random_unit(rng, float, deflated) for _ in range(lanes.width))
+        self.recurrence = SideBySide(problem, firsts, *lanes, deflated, lanes.cost * problem.step_work)
+        self._problem, self._sigma = problem, sigma
+
+    def christoffel_sum(self) -> Callable[[float], float]:
+        squares = [recurrence.squares() for recurrence in self.recurrence.recurrences]
+
+        def combined(y: float) -> float:
+            t, total = self._sigma**2 + y + self._error(y), 1e-300
+            for q, e in squares:
+                if (own := bidiagonal.christoffel_sum(q, e, t)) == 0:
+                    return 0.0
+                total += 1 / own
+            return 1 / total
+
+        return combined
+
+    def lowest_node(self, ceiling: float, tolerance: float) -> float:
+        node = super().lowest_node(ceiling, tolerance)
+        return min(ceiling, node + 2 * self._error(node))
+
+    def second_node(self, quotient: float, rounding: Callable[[float], float]) -> float:
+        shift, noise = self._sigma**2, self.recurrence.eps * self._problem.norm**2
+        node = math.inf
+        for recurrence in self.recurrence.recurrences:
+            values, weights = recurrence.two_lowest()
+            second = distinct_second(values - shift, weights, lambda y: rounding(y) + noise)
+            node = min(node, second, recurrence.beside_deflated(quotient + shift) - shift)
+        return node + self._error(node)
+
+    def resolves(self, node: float) -> bool:
+        return self._error(node) <= _AT_MOST * self._problem.options.rtol * node
+
+    def _error(self, node: float) -> float:
+        eps = self.recurrence.eps
+        return 0.0 if eps == EPS else _error(self._problem, eps, self._sigma, node, self.recurrence.steps)
+
+
+def _error(problem: Problem, eps: float, sigma: float, node: float, steps: float) -> float:
+    """How far rounding may move a node. It builds up along the sums of a product, and with each ghost."""
+    error = (_MARGIN + math.sqrt(problem.A._longest_sum) + steps) * eps / 2 * problem.norm
+    return error * (2 * math.sqrt(sigma**2 + max(node, 0)) + error)
