@@ -28,7 +28,9 @@ class WithIntercept(Operator):
         return None if norm is None else math.hypot(norm, self._entry * math.sqrt(self.shape[0]))
 
     def _forward(self, v: Array) -> Array:
-        return self._A._forward(v[:-1]) + self._entry * v[-1]
+        product = self._A._forward(v[:-1])
+        product += self._entry * v[-1]
+        return product
 
     def _backward(self, u: Array) -> Array:
         return np.concatenate([self._A._backward(u), self._entry * u.sum(axis=0, keepdims=True)])

@@ -70,7 +70,8 @@ class ChiSquare(ABC):
 
     def __init__(self, errors: Errors, x: Array) -> None:
         self.problem, self.x, self.z = errors.problem, x, np.append(x, -1)
-        self.residual = self.problem.forward(x) - self.problem.b
+        self.residual = self.problem.forward(x)
+        self.residual -= self.problem.b
 
     @abstractmethod
     def weigh(self, u: Array, tolerance: float) -> Array:

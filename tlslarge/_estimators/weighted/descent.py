@@ -49,7 +49,7 @@ class Descent:
         self._minima = minima
         try:
             while True:
-                newton(self._step, self.at)
+                newton(self._step, None)
                 try:
                     known, self.root_condition = self.root_condition, self._certify()
                 except Indefinite as indefinite:
@@ -64,7 +64,8 @@ class Descent:
                 raise
             raise _unbounded() from None  # whatever broke down first, this is the cause
 
-    def _step(self, at: ChiSquare) -> tuple[ChiSquare, float]:
+    def _step(self, _: None) -> tuple[None, float]:
+        at = self.at
         if any(_is_in_bowl(at, minimum) for minimum in self._minima):
             raise _Known
         self._monitor.record("chi-square", at.problem.budget.spent)
@@ -77,11 +78,11 @@ class Descent:
         if min(growth, self._growth(self.at.x)) > _UNBOUNDED:
             raise _unbounded()
         if decrement <= at.rounding:
-            return self.at, 0.0
+            return None, 0.0
         self._expected = decrement / chi * (max(forcing, decrement / chi) if is_newton else 1)
         if growth * decrement > _NEAR * chi + 100 * at.rounding:
-            return self.at, math.inf
-        return self.at, 0.0 if growth * self._expected <= _SETTLED else decrement
+            return None, math.inf
+        return None, 0.0 if growth * self._expected <= _SETTLED else decrement
 
     def _direction(self, tolerance: float) -> Array:
         at, chart = self.at, self.at.chart

@@ -52,7 +52,8 @@ class EntryErrors(Errors):
 
     def row_variances(self, x: Array) -> Array:
         if self.correlation is None:
-            return self.variances.operator._forward(_squares(x[: self.own])) + self.b_variances
+            variances = self.variances.operator._forward(_squares(x[: self.own]))
+            return np.add(variances, self.b_variances, out=variances)
         j, levels, rho = self.correlation  # a sum of squares, which does not cancel as |ρ| nears 1
         return _squares(levels * x[j] - rho * self.of_b) + (1 - rho) * (1 + rho) * self.b_variances
 
@@ -99,7 +100,7 @@ class _ChiSquare(ChiSquare):
         self._errors, variances = errors, errors.row_variances(x)
         self.value = math.inf
         if variances.min() > 1e-290:
-            self._weights = 1 / variances
+            self._weights = np.reciprocal(variances, out=variances)
             self.y = self._weights * self.residual
             self.value = inner(self.residual, self.y)
 

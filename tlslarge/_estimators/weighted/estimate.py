@@ -111,8 +111,8 @@ def maximum_likelihood(errors: Errors, monitor: Monitor) -> WeightedEstimate:
         starts, reference = _starts(errors, monitor)
         minima: list[Descent] = []
         failures: list[tuple[float, TLSError]] = []
-        for start in starts:
-            descent = Descent(errors, start, reference, monitor)
+        while starts:
+            descent = Descent(errors, starts.pop(0), reference, monitor)
             try:
                 if descent.run([minimum.at for minimum in minima]):
                     minima.append(descent)
@@ -136,8 +136,8 @@ def _starts(errors: Errors, monitor: Monitor) -> tuple[list[ChiSquare], float]:
         raise NongenericError("b is zero and has exact entries, so χ² does not fix the size of x. Give b a level.")
     lengths = errors.normal.lengths
     modest = 1 / np.where(lengths > 0, lengths, np.inf) / math.sqrt(problem.n)
-    variances = errors.row_variances(problem.b_norm * modest)
-    weights = 1 / np.maximum(variances, variances.max() * 1e-200 + errors.b_variances)
+    weights = errors.row_variances(problem.b_norm * modest)
+    np.reciprocal(np.maximum(weights, 1e-200 * weights.max(), out=weights), out=weights)
     x = _least_squares(errors, weights)
     first = errors.at(x)
     modest = norm(first.residual) * modest

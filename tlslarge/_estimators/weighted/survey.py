@@ -130,7 +130,7 @@ def _sample(weights: Array, rng: np.random.Generator) -> tuple[Array, Array]:
     """Some rows, the heavy ones for certain, and the chance of each (Duffield, Lund and Thorup's priority sampling)."""
     if weights.size <= _ROWS:
         return np.arange(weights.size), np.ones(weights.size)
-    importance = weights + weights.mean()
-    priorities = importance / (1 - rng.random(weights.size))
-    threshold, *rows = np.argpartition(priorities, -_ROWS - 1)[-_ROWS - 1 :]
-    return np.array(rows), np.minimum(importance[rows] / priorities[threshold], 1)
+    importance, keys = weights + weights.mean(), rng.random(weights.size)
+    keys /= importance
+    *rows, threshold = np.argpartition(keys, _ROWS)[: _ROWS + 1]
+    return np.array(rows), np.minimum(importance[rows] * keys[threshold], 1)
