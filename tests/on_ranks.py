@@ -70,6 +70,10 @@ def other_error_models():
     assert s.kappa([3]) == pytest.approx(whole.kappa([3]))
     assert np.std(s.standard_errors() / whole.standard_errors()) < 0.09  # two estimates, each good to 5%
     assert_same_everywhere(s.kappa())
+    np.testing.assert_allclose(s.covariance([3, 500], True), whole.covariance([3, 500], True), rtol=1e-6)
+    if comm.size > 1:
+        with pytest.raises(tlslarge.InputError, match="Noise needs all rows"):
+            tlslarge.solve(A[rows], b[rows], noise=tlslarge.Noise(1, 1) if LAST else None, comm=comm)
 
 
 def every_estimator():

@@ -336,6 +336,20 @@ def test_dependent_columns_are_refused(form, level, matrix_free):
         solve(form(A), normal(rng, 60), noise=Noise(level, 0.1))
 
 
+def test_so_are_dependent_exact_columns_of_a_large_matrix():
+    A, b = tlslarge.gallery.sparse(1500, 0.01)
+    with pytest.raises(NongenericError, match="dependent"):
+        solve(sp.hstack([A, A[:, [0]] + A[:, [1]]]), b, noise=Noise(b=0.01))
+
+
+def test_an_exact_operator_gets_a_zero_correction_of_its_kind():
+    result = solve(FILTER, b := [1, 2, 3, 5], noise=Noise(b=[1, 2, 1, 4]))
+    dA, db = result.correction()
+    assert (type(dA), dA.frobenius_norm) == (Toeplitz, 0)
+    assert_allclose(FILTER @ result.x, b + db)
+    assert_allclose(result.x, la.lstsq(FILTER.toarray() / [[1], [2], [1], [4]], np.divide(b, [1, 2, 1, 4]))[0])
+
+
 def test_a_limit_on_products_raises_with_advice_that_fits():
     A, b = tlslarge.gallery.sparse(2000, 0.01)
     with pytest.raises(ConvergenceError, match=r"within 30 products.*max_products") as caught:

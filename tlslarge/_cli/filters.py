@@ -13,7 +13,7 @@ from .._operators.toeplitz import Toeplitz
 from .._results import count
 
 
-def as_filter(problem: Loaded, taps: int) -> Loaded:
+def as_filter(problem: Loaded, taps: int, is_regularized: bool) -> Loaded:
     """With A the convolution matrix of its column, and levels for the samples of that column."""
     if 1 not in problem.A.shape:
         raise InputError(
@@ -31,7 +31,7 @@ def as_filter(problem: Loaded, taps: int) -> Loaded:
             f"b has {count(m, 'sample')}, but a filter of {count(taps, 'tap')} turns the {p:,} of the input into "
             f"{p + taps - 1:,} (full){valid} or {p:,} (the first ones). Check N and the lengths."
         )
-    if m < taps:
+    if m < taps and not is_regularized:
         raise InputError(f"{count(m, 'sample')} of b cannot determine {taps:,} taps. Give --toeplitz a smaller N.")
     kind, offset = kinds[m]
 

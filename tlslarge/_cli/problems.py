@@ -107,7 +107,7 @@ def _problem(
     except InputError as error:
         raise with_command(error, args) from error.__cause__
     if is_signal:
-        problem = as_filter(problem, args.toeplitz)
+        problem = as_filter(problem, args.toeplitz, bool(vars(args).get("regularize")))
     tell: Callable[[str], None] = say
     with warnings.catch_warnings():
         warnings.simplefilter("default", UserWarning)

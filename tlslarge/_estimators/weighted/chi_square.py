@@ -16,13 +16,16 @@ from typing import Any
 import numpy as np
 
 from ..._kernels.vectors import dot, norm
-from ..._krylov.cg import ConjugateGradients
+from ..._krylov.cg import ConjugateGradients, Indefinite
 from ..._lazy import lazy
 from ..._parallel.layout import Layout
 from ..._problem.change import Change, Outer
 from ..._problem.problem import Problem
 from ..._types import Array, LinearMap
 from .normal import Preconditioner, WeightedNormal
+
+# A residual can grow by the square root of the condition number. More than this shows a matrix that is singular.
+_DIVERGED = 1e12
 
 
 class Errors(ABC):
@@ -146,13 +149,22 @@ def real_cg(apply: LinearMap, precondition: LinearMap, f: Array, tolerance: floa
             last[:] = r.copy(), np.ascontiguousarray(precondition(r.view(f.dtype)), f.dtype).view(float)
         return last[1]
 
-    parts = np.ascontiguousarray(f).view(float)
+    def size(r: Array) -> float:
+        return math.sqrt(abs(inner(r, preconditioned(r))))
+
+    def step(r: Array) -> Array:
+        image = preconditioned(r).copy()
+        if inner(r, image) > _DIVERGED**2:  # the solver has scaled f to size 1
+            raise Indefinite(image)
+        return image
+
+    parts, memory = np.ascontiguousarray(f).view(float), problem.options.max_memory
     cg = ConjugateGradients(
         lambda p: apply(p.view(f.dtype)).view(float),
-        lambda r: preconditioned(r).copy(),
+        step,
         Layout([parts.size]),
-        problem.options.max_memory,
+        memory,
         2 * problem.step_work,
-        size=lambda r: math.sqrt(abs(inner(r, preconditioned(r)))),
+        size=size,
     )
     return cg(parts, tolerance).view(f.dtype)

@@ -15,6 +15,7 @@ import scipy.sparse as sp
 from ..._lazy import lazy
 from ..._operators.convert import as_operator
 from ..._operators.intercept import WithIntercept
+from ..._operators.stationary import Stationary
 from ..._problem.change import Change, Outer
 from ..._random import gaussian
 from ..._types import Array
@@ -71,6 +72,8 @@ class EntryErrors(Errors):
 
     def correction(self, at: ChiSquare) -> tuple[Any, Array]:
         dA, db = self._times(Outer(-at.y[None], at.z[None]))
+        if isinstance(A := self.normal.own, Stationary) and self.keeps_structure:  # then A is exact
+            return A._scaled(0.0), db
         if self.normal.is_array and not isinstance(dA, np.ndarray):
             return dA.toarray(), db
         return dA.copy() if sp.issparse(dA) else dA, db  # the indices may be those of the caller's A
