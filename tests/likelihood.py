@@ -123,7 +123,7 @@ def model(kind, rng, is_complex=False, intercept=False, level=0.05, m=24, n=3):
                 "filter": (m - n + 1, lambda theta: Toeplitz.convolution(theta, n)),
                 "toeplitz": (m + n - 1, lambda theta: Toeplitz(theta[:m], theta[m - 1 :])),
                 "hankel": (m + n - 1, lambda theta: Hankel(theta[:m], theta[m - 1 :])),
-                "image": (12, lambda theta: Convolution(theta.reshape(3, 4), (3, 2), "full")),
+                "image": (12, lambda theta: Convolution(theta.reshape(3, 4), (2, 2), "full")),
                 "volume": (18, lambda theta: Convolution(theta.reshape(3, 3, 2), (2, 1, 1), "valid")),
                 "hermitian": (6, Toeplitz),
                 "triangular hankel": (6, Hankel),

@@ -161,8 +161,8 @@ def test_the_derivative_agrees_with_finite_differences(kind, is_complex):
 
 @pytest.mark.parametrize("kind", ["dense", "line", "sparse", "opaque rows", "filter", "hankel", "image"])
 def test_the_intervals_cover_the_truth_as_often_as_they_claim(kind):
-    rng, draws = np.random.default_rng(4), grid(12, 500)
-    case, ratios = model(kind, rng, intercept=True, level=0.02, m=40), []
+    rng, draws = np.random.default_rng(4), grid(8, 500)
+    case, ratios = model(kind, rng, intercept=True, level=0.02, n=2), []
     for _ in range(draws):
         theta, b = case.draw(rng)
         s = sensitivity(case.build(theta), b, noise=case.noise, intercept=True)

@@ -40,6 +40,8 @@ class Covariance:
         try:
             if self._is_stationary and self._capacitance and self._capacitance.error <= tolerance:
                 return self._by_capacitance(u, tolerance)
+            if self._low_rank and self._low_rank.error <= tolerance and not self._G.numbers.are_mirrored:
+                return self._low_rank(u)
             return real_cg(self._apply, self._precondition, u, tolerance, self._problem)
         except (Indefinite, la.LinAlgError) as error:
             if isinstance(error, ConvergenceError):
@@ -65,13 +67,20 @@ class Covariance:
         return self._G.numbers.ordered(self._capacitance(self._G.numbers.ordered(u), tolerance)) / self._variance
 
     @lazy
+    def _low_rank(self) -> "_LowRankInverse | None":
+        G, levels, problem = self._G, self._levels, self._problem
+        fits = 4 * problem.m * levels.size * problem.dtype.itemsize <= problem.options.max_memory
+        if not (self._of_b.all() and levels.size <= _LOW_RANK and fits):
+            return None
+        problem.budget.spend(levels.size)
+        columns = [G.forward(theta) for theta in np.diag(levels).astype(G.upright.dtype)]
+        return _LowRankInverse(np.transpose(columns), self._of_b)
+
+    @lazy
     def _precondition(self) -> LinearMap:
         G, levels, problem, b_variances = self._G, self._levels, self._problem, self._b_variances
-        fits = 4 * problem.m * levels.size * problem.dtype.itemsize <= problem.options.max_memory
-        if self._of_b.all() and levels.size <= _LOW_RANK and fits:
-            problem.budget.spend(levels.size)
-            columns = [G.forward(theta) for theta in np.diag(levels).astype(G.upright.dtype)]
-            return _low_rank_inverse(np.transpose(columns), self._of_b)
+        if self._low_rank:
+            return self._low_rank
         if self._of_b.all() and (are_few(levels, problem) or self._lift == 0):
             return lambda u: u / b_variances
         # A narrow band is factored with each row's own level.
@@ -81,12 +90,17 @@ class Covariance:
         return lambda u: G.numbers.ordered(solve(G.numbers.ordered(u)))
 
 
-def _low_rank_inverse(factor: Array, levels: Array) -> LinearMap:
+class _LowRankInverse:
     """Of F Fᴴ + diag(levels²), as the square of its root so that rounding leaves it definite."""
-    U, values, _ = la.svd(factor / levels[:, None], full_matrices=False, check_finite=False)
-    kept = np.maximum(1 / np.hypot(1, values), math.sqrt(EPS))
 
-    def root(u: Array) -> Array:
-        return u - U @ ((1 - kept) * (u.conj() @ U).conj())
+    def __init__(self, factor: Array, levels: Array) -> None:
+        self._U, values, _ = la.svd(factor / levels[:, None], full_matrices=False, check_finite=False)
+        self._levels, self._removed = levels, 1 - np.maximum(1 / np.hypot(1, values), math.sqrt(EPS))
+        self.error = 16 * EPS * (1 + values[0] ** 2)
+        """About the relative error from rounding."""
 
-    return lambda u: root(root(u / levels)) / levels
+    def __call__(self, u: Array) -> Array:
+        u = u / self._levels
+        for _ in range(2):
+            u = u - self._U @ (self._removed * (u.conj() @ self._U).conj())
+        return u / self._levels
