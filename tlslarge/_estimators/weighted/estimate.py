@@ -21,6 +21,7 @@ from ..._problem.problem import Problem
 from ..._types import Array
 from ..estimate import EXACT
 from ..mixed import mixed
+from ..tls import total_least_squares
 from .chi_square import ChiSquare, Errors, real_cg
 from .descent import Descent, size
 from .entries import EntryErrors
@@ -29,6 +30,8 @@ from .survey import survey
 
 # The relative residual of the normal equations behind the first start.
 _IN_START = 1e-6
+# Levels that differ by less than this share are one level, for a start.
+_ALIKE = 0.02
 # Minima whose χ² agree to this share are equally good.
 _TIE = 1e-11
 
@@ -148,15 +151,23 @@ def _starts(errors: Errors, monitor: Monitor) -> tuple[list[ChiSquare], float]:
         if errors.column_variances.any():
             others = survey(errors, errors.normal.dense, weights, first.x)
     elif errors.column_variances.any():
-        levels = np.sqrt(np.append(errors.column_variances, errors.b_mean_variance))
         # A problem can be nongeneric, or too hard, for errors in every entry, and yet be sound for these.
         with suppress(NongenericError, ConvergenceError), problem.budget.part(0.25):
-            others = [mixed(problem, levels / levels.max(), monitor).x]
+            others = [_by_columns(errors, monitor)]
     reference = size(errors, x) + size(errors, modest)
     starts = [start for start in (first, *map(errors.at, others)) if start.value < math.inf]
     if not starts or reference == 0:
         raise NongenericError("Some row has no variance at the x that fits the data. Give b a level in every row.")
     return sorted(starts, key=lambda start: start.value), reference
+
+
+def _by_columns(errors: Errors, monitor: Monitor) -> Array:
+    """TLS with the mean level of each column."""
+    problem, of_a, of_b = errors.problem, np.sqrt(errors.column_variances), math.sqrt(errors.b_mean_variance)
+    if of_b and np.ptp(of_a) <= _ALIKE * of_a.max() and _ALIKE**2 < (ratio := of_a.max() / of_b) < _ALIKE**-2:
+        return total_least_squares(problem.with_b(ratio * problem.b), monitor).x / ratio
+    levels = np.append(of_a, of_b)
+    return mixed(problem, levels / levels.max(), monitor).x
 
 
 def _least_squares(errors: Errors, weights: Array) -> Array:

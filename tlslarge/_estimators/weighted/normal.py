@@ -14,6 +14,7 @@ from ..._operators.base import Operator
 from ..._operators.dense import Dense
 from ..._operators.intercept import WithIntercept
 from ..._operators.sparse import Sparse
+from ..._operators.stationary import Stationary
 from ..._preconditioners.base import ShiftedSolver, by_parts
 from ..._problem.problem import Problem
 from ..._types import Array, LinearMap
@@ -83,7 +84,13 @@ class WeightedNormal:
 
     @lazy
     def lengths(self) -> Array:
-        return self.problem.column_norms()
+        """About the norms of the columns of A. A convolution has them from one product with its squared taps."""
+        own, m = self.own, self.problem.m
+        if not isinstance(own, Stationary):
+            return self.problem.column_norms()
+        squares = own._with(np.abs(own._taps) ** 2)._backward(np.ones(m))
+        squares = np.append(np.maximum(squares, self.problem.eps * squares.max()), m * self.one**2)
+        return np.sqrt(squares[: self.problem.n])
 
     def _of_sparse(self, matrix: sp.csr_array, roots: Array) -> Preconditioner:
         problem = self.problem
