@@ -52,7 +52,7 @@ def test_a_sparse_problem_with_a_level_for_every_entry(benchmark):
     hold(benchmark, f"Noise, sparse, {n:,} unknowns", "time of plain solve", seconds / other, most=10, note=note)
 
 
-@pytest.mark.parametrize(("mode", "of_b"), [("valid", 0.1), ("valid", 0.01), ("full", 0.1)])
+@pytest.mark.parametrize(("mode", "of_b"), [("valid", 0.1), ("valid", 0.01), ("full", 0.01)])
 def test_a_long_filter_from_a_noisy_input(benchmark, mode, of_b):
     """Input and output have the power 1. A quiet output leaves Γ with the deep notches of the filter's spectrum."""
     rng, (n, samples) = np.random.default_rng(2), (100, 10_000) if QUICK else (2000, 200_000)

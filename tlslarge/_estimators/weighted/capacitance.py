@@ -17,11 +17,13 @@ from ..._operators.axis import Axis
 from ..._operators.toeplitz import Toeplitz
 from ..._preconditioners.levinson import is_affordable, toeplitz_inverse
 from ..._problem.problem import Problem
-from ..._types import EPS, Array
+from ..._types import EPS, Array, LinearMap
 from .chi_square import real_cg
 
 # In lengths of x: beyond this, two cuts interact only through the deepest notches of its spectrum.
 _APART = 20
+# With a spectrum of less range than this, the ends add too little to be worth preconditioning for.
+_NOTCHED = 300
 
 
 class Capacitance:
@@ -29,7 +31,7 @@ class Capacitance:
 
     def __init__(self, x: Array, axis: Axis, shift: float, problem: Problem) -> None:
         self._m, self._problem, (self._period, self._P, self._J) = axis.m, problem, _gaps(axis)
-        real = x.dtype.kind != "c"
+        self._offset, real = axis.offset, x.dtype.kind != "c"
         self._fft, self._ifft = (scipy.fft.rfft, scipy.fft.irfft) if real else (scipy.fft.fft, scipy.fft.ifft)
         self._X = self._fft(x, self._period)
         power = self._X.real**2 + self._X.imag**2
@@ -66,6 +68,15 @@ class Capacitance:
         if solve_t1:
             spectrum -= self._inverse * self._spread(solve_t1(on_p), P)
         return self._ifft(spectrum, period)[: self._m]
+
+    def at_cut(self, signal: Array, n: int) -> LinearMap | None:
+        """For the convolution U with a signal that starts at the first row: what J adds to UᴴC⁻¹U, if that is much."""
+        J = self._J
+        if not J.size or self._offset or self._inverse.max() < _NOTCHED * self._inverse.min():
+            return None
+        column = self._ifft(self._X.conj() * self._inverse * self._fft(signal, self._period), self._period)
+        Z = Toeplitz(column[J], column[J[0] - np.arange(n)])
+        return lambda d: Z._backward(self._solve_t3(Z._forward(d)))
 
     def _schur(self, mu: Array) -> Array:
         """T₃ + T₂ᴴT₁⁻¹T₂."""

@@ -50,6 +50,11 @@ class Covariance:
                 "The covariance of the residuals is singular to working precision. Give b larger levels."
             ) from None
 
+    def at_cut(self, signal: Array, n: int) -> LinearMap | None:
+        """What the ends of a signal add to the Toeplitz part of UᴴΓ⁻¹U, where that is known and is much."""
+        term = self._capacitance.at_cut(signal, n) if self._is_stationary and self._capacitance else None
+        return term and (lambda d: term(d) / self._variance)
+
     def _apply(self, u: Array) -> Array:
         self._problem.budget.spend(2)
         return self._G.forward(self._variances * self._G.backward(u)) + self._b_variances * u

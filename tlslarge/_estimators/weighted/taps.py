@@ -6,6 +6,7 @@ Convolution commutes, so G is itself one, with x for its taps. With Y d = Gᴴy 
 """
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,16 +18,20 @@ from ..._lazy import lazy
 from ..._operators.base import Operator
 from ..._operators.commuted import Commuted, Correlated, Numbers
 from ..._operators.stationary import Stationary
+from ..._operators.toeplitz import Toeplitz
 from ..._preconditioners.levinson import is_affordable, toeplitz_inverse
 from ..._problem.change import Change, Outer
+from ..._problem.problem import Problem
 from ..._random import gaussian
 from ..._types import EPS, Array, LinearMap
-from .chi_square import ChiSquare, Errors, inner
+from .chi_square import ChiSquare, Errors, inner, real_cg
 from .covariance import Covariance, are_few
-from .normal import Preconditioner, WeightedNormal, inverse_by
+from .normal import FEW_COLUMNS, Preconditioner, WeightedNormal, inverse_by
 
 # The relative error in y, and so in the gradient.
 _IN_Y = 1e-10
+# A solve to this tolerance is as good as a linear map, for the few steps that it preconditions.
+_IN_PRECONDITIONER = 1e-4
 # The share of its size by which a symbol is kept away from zero.
 _LIFT = 1e-10
 
@@ -118,6 +123,9 @@ class _ChiSquare(ChiSquare):
         column = inverse(of_a / of_gamma, period)[:n]
         column[0] = column[0].real * (1 + _LIFT)
         solve, of_ones = toeplitz_inverse(column), problem.m * errors.normal.one**2 / of_gamma[0]
+        # The products of this inner solve have the length n, and so are cheap beside one with a long A.
+        if n > FEW_COLUMNS and (ends := self._gamma.at_cut(taps, n)) is not None:
+            solve = partial(_with_ends, Toeplitz(column), ends, solve, problem)
         return lambda f: np.append(solve(f[:n]), f[n:] / of_ones)
 
     def weigh(self, u: Array, tolerance: float) -> Array:
@@ -166,3 +174,11 @@ class _ChiSquare(ChiSquare):
         """Â."""
         errors = self._errors
         return errors.normal.with_intercept(errors.A._with(self._corrected_taps), errors.normal.one)
+
+
+def _with_ends(T: Toeplitz, ends: LinearMap, inverse: LinearMap, problem: Problem, f: Array) -> Array:
+    def apply(d: Array) -> Array:
+        problem.budget.spend(1)
+        return T._forward(d) + ends(d)
+
+    return real_cg(apply, inverse, f, _IN_PRECONDITIONER, problem)
