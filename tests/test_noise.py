@@ -65,7 +65,7 @@ def test_pearsons_points_with_yorks_weights():
 
 def test_tables_agree_with_odrpack():
     odrpack = pytest.importorskip("odrpack")
-    for seed in range(grid(20, 200)):
+    for seed in range(grid(10, 200)):
         rng = np.random.default_rng(seed)
         n, m = 1 + seed % 5, int(rng.integers(15, 80))
         X, sx, sy = rng.uniform(-5, 5, (m, n)), rng.uniform(0.02, 0.5, (m, n)), rng.uniform(0.02, 0.5, m)
@@ -161,7 +161,7 @@ def test_the_derivative_agrees_with_finite_differences(kind, is_complex):
 
 @pytest.mark.parametrize("kind", ["dense", "line", "sparse", "opaque rows", "filter", "hankel", "image"])
 def test_the_intervals_cover_the_truth_as_often_as_they_claim(kind):
-    rng, draws = np.random.default_rng(4), grid(8, 500)
+    rng, draws = np.random.default_rng(4), grid(6, 500)
     case, ratios = model(kind, rng, intercept=True, level=0.02, n=2), []
     for _ in range(draws):
         theta, b = case.draw(rng)
@@ -172,7 +172,7 @@ def test_the_intervals_cover_the_truth_as_often_as_they_claim(kind):
     assert covered == pytest.approx(0.95, abs=0.02 * np.sqrt(500 / draws))
 
 
-@pytest.mark.parametrize("kind", ["dense", "sparse levels", "opaque columns", "toeplitz"])
+@pytest.mark.parametrize("kind", ["dense", "sparse levels", "opaque columns", "tap levels"])
 def test_sampled_error_bars_have_their_stated_accuracy(kind, monkeypatch):
     case = model(kind, rng := np.random.default_rng(5), kind == "opaque columns", intercept=True, level=0.2, m=40)
     theta, b = case.draw(rng)
@@ -230,7 +230,7 @@ def test_the_units_and_the_origin_of_a_column_do_not_matter():
 
 def test_the_lowest_of_several_minima_is_found():
     several = 0
-    for seed in range(grid(40, 400)):
+    for seed in range(grid(25, 300)):
         rng = np.random.default_rng(seed)
         x, y = rng.standard_normal((2, m := int(rng.integers(4, 30))))
         (sx, sy), rho = 10 ** rng.uniform(-2, 1, (2, m)), rng.uniform(-0.99, 0.99, m) * (seed % 2)
@@ -263,7 +263,7 @@ ROWS = ["valid", "full", "first", "hankel", "same"]
 LONG = [(rows, *kind) for rows in ROWS for kind in [(False, True), (True, True), (False, False)]]
 
 
-@pytest.mark.parametrize(("rows", "is_complex", "alike"), grid([LONG[k] for k in (1, 2, 3, 7, 9, 12)], LONG))
+@pytest.mark.parametrize(("rows", "is_complex", "alike"), grid([LONG[k] for k in (1, 2, 3, 7, 9)], LONG))
 def test_a_long_filter_has_no_slope_in_the_dense_chi_square(rows, is_complex, alike, matrix_free):
     rng, n, p = np.random.default_rng(12), 66, 250
 

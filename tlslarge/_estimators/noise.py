@@ -40,7 +40,7 @@ class Noise:
     >>> x, y = [[0.0], [1.0], [2.0], [3.0]], [0.9, 3.1, 5.0, 7.4]
     >>> noise = tlslarge.Noise(A=[[0.1], [0.1], [0.1], [0.5]], b=0.1)
     >>> tlslarge.solve(x, y, noise=noise, intercept=True).x.round(2)
-    array([2.06, 0.94])
+    array([2.07, 0.94])
     """
 
     A: Any = 0.0

@@ -40,6 +40,8 @@ class Descent:
     def __init__(self, errors: Errors, start: ChiSquare, reference: float, monitor: Monitor) -> None:
         self._errors, self.at, self._reference, self._monitor = errors, start, reference, monitor
         self._damping, self._expected = 0, 1.0
+        self._turn: complex = 0.0
+        """wᴴd, for the direction d that is being searched."""
         self._minima: Sequence[ChiSquare] = ()
         self.root_condition = 1.0
         """About the square root of the condition number of the preconditioned H."""
