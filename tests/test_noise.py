@@ -240,6 +240,12 @@ def test_the_lowest_of_several_minima_is_found():
     assert several >= 10
 
 
+def test_a_line_through_the_origin_does_not_depend_on_the_seed():
+    noise = Noise(YORK_SX, YORK_SY)
+    slopes = [solve(PEARSON_X[:, None], PEARSON_Y, noise=noise, rng=seed).x[0] for seed in range(10)]
+    assert_allclose(slopes, slopes[0], rtol=1e-9)
+
+
 def test_exact_data_and_a_zero_b():
     rng = np.random.default_rng(8)
     for A in (normal(rng, (9, 3)), Toeplitz.convolution(normal(rng, 7), 3)):

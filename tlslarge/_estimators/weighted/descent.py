@@ -129,11 +129,14 @@ class Descent:
         at, problem = self.at, self.at.problem
         rng, precondition = problem.options.streams("minimum"), at.preconditioner.apply
         # The first part has as much of each direction as H has. The second also has those that A lacks.
+        rows = rng.uniform(-1, 1, problem.m * problem.dtype.itemsize // 8).view(problem.dtype)
+        rows *= np.sqrt(at.weights)
         parts = (
-            problem.backward(np.sqrt(at.weights) * gaussian(rng, problem.m, problem.dtype)),
+            problem.backward(rows),
             at.preconditioner.lengths * gaussian(rng, problem.n, problem.dtype),
         )
-        f = np.sum([part / math.sqrt(inner(part, precondition(part))) for part in parts], axis=0)
+        first, second = (part / math.sqrt(inner(part, precondition(part))) for part in parts)
+        f = first + second / 2  # of unequal length, or for one unknown they could cancel
         for in_gamma in (_ROUGH, 0.0):
             v = at.solve(f, 1.0, CERTIFYING / math.sqrt(problem.n), in_gamma=in_gamma)
             if inner(f, v) > max(in_gamma, _FLAT) * self._gauss_newton(v):

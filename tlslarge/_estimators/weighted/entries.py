@@ -136,7 +136,9 @@ class _ChiSquare(ChiSquare):
     def hessian(self, d: Array, tau: float, tolerance: float) -> Array:
         u = self.forward(d, tau)
         u *= self._weights
-        return self.backward(u, tau) - tau * tau * self._m * d
+        product = self.problem.backward(u)
+        u *= self.y.conj()  # in place: on a long table each new array costs as much as a product
+        return product - self._adjoint_of_q(u, tau) - (tau * tau * self._m * d if tau else 0)
 
     @lazy
     def _m(self) -> Array:

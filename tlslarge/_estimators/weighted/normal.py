@@ -56,7 +56,7 @@ class WeightedNormal:
             return None
         problem.budget.spend(problem.n * (self.own.frobenius_norm is None))
         matrix = np.empty((problem.m, problem.n), problem.A.dtype, order="F")
-        matrix[:, : self.own.shape[1]] = self.own.toarray()
+        matrix[:, : self.own.shape[1]] = self.own._matrix if isinstance(self.own, Dense) else self.own.toarray()
         matrix[:, self.own.shape[1] :] = self.one
         return matrix
 
