@@ -30,8 +30,9 @@ from .survey import survey
 
 # The relative residual of the normal equations behind the first start.
 _IN_START = 1e-6
-# Levels that differ by less than this share are one level, for a start.
-_ALIKE = 0.02
+# For a start, the columns of A have one level if the least is this share of the largest. Plain TLS then serves, unless
+# b would have to be scaled by more than the last figure.
+_ALIKE, _ALIKE_IN_SPARSE, _BALANCED = 0.98, 0.01, 2500
 # Minima whose χ² agree to this share are equally good.
 _TIE = 1e-11
 
@@ -164,7 +165,9 @@ def _starts(errors: Errors, monitor: Monitor) -> tuple[list[ChiSquare], float]:
 def _by_columns(errors: Errors, monitor: Monitor) -> Array:
     """TLS with the mean level of each column."""
     problem, of_a, of_b = errors.problem, np.sqrt(errors.column_variances), math.sqrt(errors.b_mean_variance)
-    if of_b and np.ptp(of_a) <= _ALIKE * of_a.max() and _ALIKE**2 < (ratio := of_a.max() / of_b) < _ALIKE**-2:
+    # The mean level in a sparse column says more about its count of entries than about their errors.
+    is_alike = of_a.min() >= (_ALIKE if errors.normal.sparse is None else _ALIKE_IN_SPARSE) * of_a.max()
+    if of_b and is_alike and 1 / _BALANCED < (ratio := math.sqrt(errors.column_variances.mean()) / of_b) < _BALANCED:
         return total_least_squares(problem.with_b(ratio * problem.b), monitor).x / ratio
     levels = np.append(of_a, of_b)
     return mixed(problem, levels / levels.max(), monitor).x

@@ -80,7 +80,10 @@ class WeightedNormal:
     @lazy
     def _offered(self) -> LinearMap | None:
         """What A or the caller has for AᴴA."""
-        return inverse_by(self.problem.shifted, gram_rounding(self.problem))
+        problem = self.problem
+        # A convolution's own will do for the few solves here, where the problem might form AᴴA by 2n products.
+        is_own = isinstance(self.own, Stationary) and problem.options.preconditioner is None
+        return inverse_by(problem.A._shifted() if is_own else problem.shifted, gram_rounding(problem))
 
     @lazy
     def lengths(self) -> Array:
