@@ -38,3 +38,8 @@ class Tikhonov:
             as_nonnegative(self.weight, 'weight, unless "auto",')
         if isinstance(self.L, str) and self.L not in ORDERS:
             raise InputError(f"L must be {', '.join(map(repr, ORDERS))} or an operator, not {self.L!r}.")
+
+
+def is_penalty(regularization: Any) -> bool:
+    """Whether the caller's argument asks for one, and so may make x unique where m < n."""
+    return regularization is not None and getattr(regularization, "weight", None) != 0

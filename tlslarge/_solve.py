@@ -21,7 +21,7 @@ from ._operators.low_rank import LowRank
 from ._options import Options, check_options
 from ._parallel.communicator import Communicator, as_communicator
 from ._problem.data import Data
-from ._regularization import Tikhonov
+from ._regularization import Tikhonov, is_penalty
 from ._results import Stats, Step, count, jsonable
 from ._types import Array
 
@@ -171,7 +171,7 @@ def solve_problem(
     if not isinstance(intercept, bool | np.bool_):
         raise InputError(f"intercept must be True or False, not {intercept!r}.")
     with Monitor(options.progress, comm) as monitor:
-        data = Data(A, b, options, comm, comm.broadcast(bool(intercept)))
+        data = Data(A, b, options, comm, comm.broadcast(bool(intercept)), wide=is_penalty(regularization))
         if any(comm.gather(isinstance(noise, Noise))):
             check_labels(A, b, vars(noise) if isinstance(noise, Noise) else {})
             weighted = weighted_estimate(data, noise, regularization, monitor)
