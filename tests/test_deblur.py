@@ -14,6 +14,8 @@ from scipy import fft, ndimage, signal
 import tlslarge
 from tlslarge import ConvergenceError, InputError, NongenericError, Tikhonov, deblur
 
+from .conftest import grid
+
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
 SKEWED = np.array([[1, 2, 0], [1, 6, 2], [0, 1, 3]]) / 16
@@ -47,10 +49,10 @@ class Dense:
 
     def __init__(self, shape, psf_shape, boundary, mask=None, weight=FIXED.weight, order=2):
         self.seen = np.ones(shape, bool).ravel() if mask is None else mask.ravel()
-        sizes, grid, starts = list(zip(shape, psf_shape, strict=True)), shape, [0] * len(shape)
+        sizes, whole, starts = list(zip(shape, psf_shape, strict=True)), shape, [0] * len(shape)
         if boundary == "unknown":
-            grid, starts = [fft.next_fast_len(n + p + 7, True) for n, p in sizes], [(p - 1) // 2 for p in psf_shape]
-        units = np.eye(np.prod(grid)).reshape(-1, *grid)
+            whole, starts = [fft.next_fast_len(n + p + 7, True) for n, p in sizes], [(p - 1) // 2 for p in psf_shape]
+        units = np.eye(np.prod(whole)).reshape(-1, *whole)
 
         def blur(psf):
             if boundary != "unknown":
@@ -58,8 +60,10 @@ class Dense:
             return signal.convolve(units, psf[None], "valid", "fft")[:, *map(slice, shape)]
 
         self.blur = lambda psf: blur(psf).reshape(len(units), -1).T[self.seen]
-        self.frame = np.arange(len(units)).reshape(grid)[*(slice(s, s + n) for s, n in zip(starts, shape, strict=True))]
-        L = matrix(lambda x: -ndimage.laplace(x, mode="wrap" if boundary == "unknown" else "reflect"), grid)
+        self.frame = np.arange(len(units)).reshape(whole)[
+            *(slice(s, s + n) for s, n in zip(starts, shape, strict=True))
+        ]
+        L = matrix(lambda x: -ndimage.laplace(x, mode="wrap" if boundary == "unknown" else "reflect"), whole)
         self.R = weight**2 * np.linalg.matrix_power(L, order)
 
     def inverse(self, psf):
@@ -133,7 +137,7 @@ def test_a_matrix_for_l_or_no_penalty_keeps_the_scene_within_the_frame():
     [("reflect", SKEWED, False), ("reflect", EVEN, False), ("unknown", SKEWED, False), ("unknown", SKEWED, True)],
 )
 def test_kappa_and_std_are_the_norms_of_a_jacobian_from_finite_differences(boundary, psf, is_masked):
-    image, psf = observe(scene(6, 5)), 3 * psf
+    image, psf = observe(scene(5, 4)), 3 * psf
     mask = holes(image.shape) if is_masked else None
     noise = {"image_noise": 0.01, "psf_noise": 0.003}
     result = deblur(image, psf, boundary=boundary, mask=mask, regularization=FIXED, rtol=1e-4, **noise)
@@ -185,7 +189,7 @@ def test_an_ill_posed_matrix_gets_a_weight_about_as_good_as_the_best(shared):
     truth = 2 * np.exp(-6 * (t - 0.8) ** 2) + np.exp(-2 * (t + 0.5) ** 2)
     U, s, Vt = la.svd(A)
     ratios = []
-    for seed in range(9):
+    for seed in range(grid(5, 9)):
         b = np.random.default_rng(seed).normal(A @ truth, 1e-3 * la.norm(A @ truth) / 10)
         best = min(la.norm(s / (s**2 + w**2) * (b @ U) @ Vt - truth) for w in np.logspace(-5, 0, 40))
         ratios.append(la.norm(tlslarge.solve(A, b, regularization=Tikhonov()).x - truth) / best)
@@ -213,7 +217,7 @@ def test_signals_and_volumes_get_closer_to_the_scene(shape):
 
 @pytest.mark.parametrize("psf", [SKEWED, EVEN])
 def test_a_pickled_result_can_still_compute_what_was_left_for_later(psf):
-    result = deblur(observe(scene(6, 5), noise=0.1), psf, mask=holes((6, 5)), progress=lambda step: None)
+    result = deblur(observe(scene(4, 3), noise=0.1), psf, mask=holes((4, 3)), progress=lambda step: None)
     copy = pickle.loads(pickle.dumps(result))
     assert np.array_equal(copy.image, result.image)
     np.testing.assert_allclose(copy.std, result.std, rtol=1e-4)
@@ -307,9 +311,8 @@ def test_bad_input_is_refused_with_its_cause(change, cause):
 
 def test_the_tutorial_makes_the_pictures_that_its_page_shows(tmp_path):
     pytest.importorskip("matplotlib")
-    pytest.importorskip("pylops")
     errors = runpy.run_path(str(DOCS / "deblurring.py"))["main"](tmp_path)
-    assert max(errors["deblur"], errors["PyLops"], errors["two functions"]) < 0.7 * errors["blurred"]
+    assert errors["deblur"] < 0.3 * errors["blurred"]
     made = [path.name for path in tmp_path.iterdir()]
     assert made
     for name in made:

@@ -18,6 +18,8 @@ import tlslarge
 from tlslarge._cli import main
 from tlslarge._files.images import read_image
 
+from .photographs import GAUSSIAN, photograph, scene
+
 PSF = np.array([[0, 20, 0], [10, 160, 30], [0, 20, 10]], np.uint8)
 WHITE = {"uint8": 255, "uint16": 65535, "int16": 9000, "int64": 255, "float32": 1, "float64": 1e-3}
 
@@ -230,3 +232,65 @@ def test_nan_pixels_are_refused(capsys):
     save("in.tif", np.diag([1, np.nan, 1]))
     assert run("in.tif", "out.png") == 2
     assert "NaN" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("mask_name", ["mask.png", "mask.npy"])
+def test_boundary_mask_and_weight_reach_the_library(mask_name, capsys):
+    pixels, mask = picture("float64", 3), np.random.default_rng(2).random((10, 12)) > 0.2
+    pixels[~mask] = np.nan
+    save("in.npy", pixels)
+    save(mask_name, mask if mask_name.endswith("npy") else np.uint8(255) * mask)
+    assert run("in.npy", "out.npy", "--boundary", "wrap", "--mask", mask_name, "--weight", "0.2") == 0
+    options = {"boundary": "wrap", "mask": mask, "regularization": tlslarge.Tikhonov(0.2, "laplacian")}
+    np.testing.assert_allclose(
+        load("out.npy"), tlslarge.deblur(pixels, PSF / PSF.sum(), channel_axis=2, **options).image
+    )
+    assert "weight 0.2, boundary wrap" in capsys.readouterr().out
+
+
+def test_std_allows_for_dividing_a_noisy_psf_by_its_sum():
+    save("in.npy", pixels := 1000 * picture("float64")[:5, :6])
+    noise = ["--boundary", "unknown", "--weight", "0.1", "--std", "std.npy", "--psf-noise"]
+    variances = [run("in.npy", "out.npy", *noise, level) or load("std.npy") ** 2 for level in ("0", "3")]
+
+    def restore(psf):
+        return tlslarge.deblur(pixels, psf / psf.sum(), regularization=tlslarge.Tikhonov(0.1, "laplacian")).image
+
+    slopes = [(restore(PSF + step) - restore(PSF - step)) / 0.2 for step in 0.1 * np.eye(9).reshape(9, 3, 3)]
+    np.testing.assert_allclose(np.sqrt(variances[1] - variances[0]), 3 * np.linalg.norm(slopes, axis=0), rtol=0.01)
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        (["--boundary", "periodic"], "boundary must be one of"),
+        (["--weight", "-1"], "--weight must be"),
+        (["--psf-noise", "nan"], "--psf-noise must be"),
+        (["--weight", "0", "--boundary", "unknown"], "Give a weight that is not 0"),
+        (["--mask", "in.png"], "has shades"),
+        (["--mask", "small.png"], "mask has the shape"),
+        (["--mask", "small.png", "--std", "small.png"], "small.png"),
+    ],
+)
+def test_a_bad_option_is_refused_with_its_cause(options, cause, capsys):
+    save("in.png", picture())
+    save("small.png", np.eye(4, dtype=np.uint8))
+    assert run("in.png", "out.png", *options) == 2
+    assert cause in capsys.readouterr().err
+    assert not Path("out.png").exists()
+
+
+def test_a_warning_is_one_line_that_names_the_options_of_the_command(capsys):
+    save("in.npy", photograph(scene("camera", 64), GAUSSIAN, 0.01)[0])
+    save("psf.npy", GAUSSIAN)
+    assert run("in.npy", "out.npy", "--weight", "1e-4", psf="psf.npy") == 0
+    (line,) = capsys.readouterr().err.splitlines()
+    assert line.startswith("tlslarge: The restored picture is probably further")
+    assert "--weight" in line
+
+
+def test_a_terminal_shows_the_progress_of_the_picture_and_of_its_std(monkeypatch, capsys):
+    monkeypatch.setattr("sys.stderr.isatty", lambda: True)
+    save("in.png", picture()[:4, :4])
+    assert run("in.png", "out.png", "--std", "std.npy") == 0
+    assert capsys.readouterr().err.count("0.00 products") == 2

@@ -13,13 +13,13 @@ from .._operators.axis import BOUNDARIES
 from .._operators.convolution import Convolution
 from .._operators.stationary import as_choice
 from .._options import check_options
-from .._regularization import ORDERS, Tikhonov
+from .._regularization import ORDERS, Tikhonov, is_penalty
 from .._results import Step
 from .._types import Array
 from .problem import Meter, _Problem
 from .result import Deblurred
 from .survey import Survey, is_own_mirror_image
-from .wrong_psf import better_psf
+from .wrong_psf import evidence_against_psf
 
 CHOICES = ("auto", "unknown", *BOUNDARIES)
 _LAPLACIAN = Tikhonov(L="laplacian")
@@ -117,7 +117,7 @@ def deblur(
 def _restore(problem: _Problem, boundary: str, meter: Meter) -> tuple[_Problem, Array]:
     """The problem with its boundary and weight settled, and its picture."""
     penalty = problem.regularization
-    if (penalty is None or penalty.weight == 0) and (boundary == "unknown" or problem.mask is not None):
+    if not is_penalty(penalty) and (boundary == "unknown" or problem.mask is not None):
         error = InputError('With a mask or the boundary "unknown" there are more unknowns than pixels.')
         raise advised(error, "Pass a regularization whose weight is not 0.", "Give a weight that is not 0.")
     if boundary == "unknown" and not problem.has_named_penalty:
@@ -143,16 +143,13 @@ def _restore(problem: _Problem, boundary: str, meter: Meter) -> tuple[_Problem, 
         problem = replace(problem, regularization=replace(penalty, weight=weight), spectra=spectra)
     picture = problem.solve(meter, survey.circulants if problem.spectra else None)
 
-    if is_telling and (change := better_psf(survey)):
-        warn(f"The PSF does not seem to have made this picture. It fits far better {change}. Check the PSF.")
+    if is_telling and (evidence := evidence_against_psf(survey)):
+        warn(f"The PSF does not seem to have made this picture: {evidence}. Check the PSF.")
     elif is_telling and problem.spectra is None and survey.is_worse_than_input(picture):
-        causes = "its weight does not suit the noise"
-        causes += (
-            "" if problem.is_unknown else f', or the scene does not go on as the boundary "{problem.boundary}" says'
-        )
-        warning = UserWarning(
-            f"The restored picture is probably further from the scene than the blurred one: {causes}."
-        )
+        cause = "its weight does not suit the noise"
+        if not problem.is_unknown:
+            cause += f', or the scene does not go on as the boundary "{problem.boundary}" says'
+        warning = UserWarning(f"The restored picture is probably further from the scene than the blurred one: {cause}.")
         in_python = 'Try boundary="unknown" with the default regularization.'
         warn(advised(warning, in_python, "Try --boundary unknown, without --weight."))
     return problem, picture
@@ -188,9 +185,7 @@ def _checked_image(
         raise InputError(f"The mask has the shape {mask.shape}, but needs that of the image, {tuple(shape)}.")
     if mask.dtype.kind not in "biuf" or not np.isin(mask, (0, 1)).all():
         raise InputError("The mask must hold only True, at the pixels to use, and False. It takes no weights.")
-    seen = mask.astype(bool).reshape(
-        mask.shape if mask.ndim == given.ndim else np.expand_dims(mask, channel_axis).shape
-    )
+    seen = (mask if mask.ndim == given.ndim else np.expand_dims(mask, channel_axis)).astype(bool)
     if not seen.any(axis=tuple(d for d in range(seen.ndim) if channel_axis not in (d, d - seen.ndim))).all():
         raise InputError("The mask leaves no pixel of some channel. It must be True at the pixels to use.")
     if np.ma.is_masked(image) and (image.mask & seen).any():

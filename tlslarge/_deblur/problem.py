@@ -30,6 +30,8 @@ from .spectrum import Spectra
 
 # Of the solve for the pixels that were not seen. It leaves errors below 1e-6 of the picture's contrast.
 _TOLERANCE = 1e-7
+# The derivative states its tolerances for a residual. Ours bound an error, and only the part from unseen pixels.
+_SLACK = 10
 _METHOD = "conjugate-gradients"
 
 
@@ -162,8 +164,8 @@ class _Problem:
         assert weight is not None
         return weight
 
-    def estimates(self, meter: Meter) -> Iterator[Estimate]:
-        """Each channel's scene with its derivative, one at a time."""
+    def estimates(self, meter: Meter, enough: float = 0.0) -> Iterator[Estimate]:
+        """Each channel's scene with its derivative, one at a time, whose `Completion` stops at `enough`."""
         circulants = self.circulants() if self.is_circulant else None
         for index, (channel, budget) in enumerate(zip(self.channels, meter.budgets, strict=True)):
             if circulants is None:
@@ -176,7 +178,7 @@ class _Problem:
             equations, unit = self.equations(circulants, index, meter, "solve"), (self.gain * data.scale) ** 2
 
             def inverse(g: Array, tolerance: float, S: Completion = equations, unit: float = unit) -> Array:
-                return np.append(S.inverse(g[:-1], tolerance) / unit, 0)
+                return np.append(S.inverse(g[:-1], max(_SLACK * tolerance, enough)) / unit, 0)
 
             solved = Solved(self._scene(circulants, equations, index).reshape(-1), inverse, 1.0, _METHOD)
             yield Estimate(data.problem, ColumnNoise.of(self._levels(data), data), solved)

@@ -23,12 +23,12 @@ from .problem import Channel, Meter, _Problem
 
 T = TypeVar("T")
 
-# Each pixel's standard deviation then has a standard error of 7%.
-_SAMPLES = 100
+# Each pixel's standard deviation then has a standard error of 7%. Of its part from the PSF, where that is apart, 9%.
+_SAMPLES, _PSF_SAMPLES = 100, 64
 # Where neighbours are pooled, a large image needs fewer: this many pixels in all, and at least so many samples.
 _POOLED_PIXELS, _FEWEST_SAMPLES = 2**21, 16
 # Of a solve that is no random sample.
-_ACCURACY = 1e-6
+_ACCURACY = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,12 +74,12 @@ class Deblurred:
 
     @lazy
     def _kappas(self) -> list[tuple[float, float]]:
-        return self._each_channel(self._kappa)
+        return self._each_channel(self._kappa, self._problem.options.rtol / 2)
 
-    def _each_channel(self, compute: Callable[[Estimate, Channel], T]) -> list[T]:
+    def _each_channel(self, compute: Callable[[Estimate, Channel], T], enough: float = 0.0) -> list[T]:
         problem = self._problem
         with Monitor(problem.options.progress) as monitor:
-            estimates = problem.estimates(Meter(problem, monitor))
+            estimates = problem.estimates(Meter(problem, monitor), enough)
             return [compute(next(estimates), channel) for channel in problem.channels]
 
     def _kappa(self, found: Estimate, _: Channel) -> tuple[float, float]:
@@ -117,7 +117,7 @@ class Deblurred:
         if is_exact or not is_uniform:
             return np.sqrt(variance(in_psf, in_image, _SAMPLES))
         samples = min(_SAMPLES, max(_FEWEST_SAMPLES, _POOLED_PIXELS // n))
-        return np.sqrt(_pooled(variance(0, in_image, samples), problem.operator) + variance(in_psf, 0, _SAMPLES))
+        return np.sqrt(_pooled(variance(0, in_image, samples), problem.operator) + variance(in_psf, 0, _PSF_SAMPLES))
 
     def to_dict(self) -> dict[str, Any]:
         """weight, boundary, kappa, kappa_rel and stats, ready for JSON. The images are left out."""

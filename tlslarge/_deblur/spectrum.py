@@ -10,9 +10,9 @@ photograph that grow with its contrast, such as those of its PSF. The penalty of
 import itertools
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 import scipy
@@ -28,6 +28,12 @@ _FLATTEST, _STEEPEST, _USUAL = 0.0, 3.5, 1.3
 # The prices of a change in slope and of a term in u, squared, for each pixel. No real scene follows the model, so
 # they do not fade as the picture grows.
 _BENDING, _ANISOTROPY = 1e-3, 5e-4
+# That of a last slope below the others. Few scenes have one, but a PSF that is too wide asks for it.
+_FLATTENING = 0.02
+# e² is at most this share of the picture's variance. Beyond that it would stand in for a scene with p = 1.
+_COARSEST = 0.01
+# The gain in misfit that shows e to be real. A scene's own departures from the model bring less.
+_CLEAR = 0.004
 # Errors that follow the scene pass for scene wherever the PSF lets it through, so the fit sees only part of them.
 # Where they outweigh the white noise they count this many times more.
 _UNSEEN_ERRORS = 3
@@ -72,6 +78,11 @@ class Spectra:
         """The mean square that R is expected to leave, away from the edges."""
         P, N = self._scene(bins.D, bins.directions), self._errors(bins.D)
         return float(bins.share @ (P * N / (bins.gain * P + N)))
+
+    def amplification(self, bins: Bins) -> float:
+        """The factor by which restoring with R raises the picture's variance."""
+        R = self._errors(bins.D) / self._scene(bins.D, bins.directions)
+        return float(np.average(bins.gain / (bins.gain + R) ** 2, weights=bins.share * bins.power + 1e-300))
 
     def weight(self, bins: Bins, order: int, mean: float) -> float:
         """Of the penalty weight² Dᵒʳᵈᵉʳ with the least expected error, for a scene with this mean."""
@@ -144,19 +155,33 @@ class Periodogram:
         return product
 
 
-def fit(bins: Bins, frame: Sequence[int], is_smoothed: bool = False) -> Spectra:
-    """With `is_smoothed`, e is noise that neighbours share, as after JPEG. Only `misfit` is then of use."""
+def simplest_fit(bins: Bins, frame: Sequence[int]) -> Spectra:
+    """With e only if the picture asks for it clearly. `misfit` is that with e either way."""
+    coloured, white = fit(bins, frame), fit(bins, frame, "white")
+    is_clear = white.misfit - coloured.misfit > _CLEAR + 4 / math.prod(frame)
+    return coloured if is_clear else replace(white, misfit=coloured.misfit)
+
+
+def fit(bins: Bins, frame: Sequence[int], errors: Literal["white", "coloured", "lenient"] = "coloured") -> Spectra:
+    """In a "lenient" fit, e is noise that neighbours share, as after JPEG, and a flat last slope is free of charge.
+
+    Only its `misfit` is of use.
+    """
+    is_lenient, coarsest = (
+        errors == "lenient",
+        {"white": _QUIETEST / 1e4, "coloured": _COARSEST, "lenient": 100}[errors],
+    )
     pixels, slopes = math.prod(frame), slice(3, 4 + len(_KNOTS))
     # Waves that fit less than twice into the frame are mostly the window's.
     lowest = min((4 * np.pi / max(frame)) ** 2, 0.5)
     share = np.where(lowest < bins.D, bins.share, 0.0)
     terms = np.array(list(_terms(bins.D, bins.directions)))
-    colour = np.exp(-0.75 * bins.D) if is_smoothed else 1 / (bins.D + _D0)
+    colour = np.exp(-0.75 * bins.D) if is_lenient else 1 / (bins.D + _D0)
     size = 2 + len(terms)
     centre, prior = np.zeros(size), np.zeros((size, size))
     bends = np.diff(np.eye(len(_KNOTS) + 1), axis=0)
-    centre[slopes], prior[slopes, slopes] = _USUAL, (_BENDING + 2 / pixels) * bends.T @ bends
-    prior[slopes, slopes] += np.eye(len(_KNOTS) + 1) / pixels
+    centre[slopes], prior[slopes, slopes] = _USUAL, (_BENDING + 8 / pixels) * bends.T @ bends
+    prior[slopes, slopes] += 2 / pixels * np.eye(len(_KNOTS) + 1)
     prior[slopes.stop :, slopes.stop :] = (_ANISOTROPY + 2 / pixels) * np.eye(size - slopes.stop)
 
     def misfit(t: Array) -> tuple[float, Array]:
@@ -165,7 +190,10 @@ def fit(bins: Bins, frame: Sequence[int], is_smoothed: bool = False) -> Spectra:
         ratio, pull = bins.power / expected, prior @ (t - centre)
         slope = share * (1 - ratio) / expected
         derivative = np.concatenate([[white * slope.sum(), slope @ coloured], terms @ (slope * scene)])
-        return share @ (np.log(expected) + ratio) + (t - centre) @ pull, derivative + 2 * pull
+        flatter = np.maximum(t[slopes] - t[slopes][-1], 0) * (not is_lenient)
+        derivative[slopes] += 2 * _FLATTENING * np.append(flatter[:-1], -flatter.sum())
+        price = (t - centre) @ pull + _FLATTENING * flatter @ flatter
+        return share @ (np.log(expected) + ratio) + price, derivative + 2 * pull
 
     # Start with the weakest quarter of the waves for errors, and the strongest for scene.
     order = np.argsort(bins.gain * bins.D**-_USUAL)
@@ -173,7 +201,12 @@ def fit(bins: Bins, frame: Sequence[int], is_smoothed: bool = False) -> Spectra:
     quietest, start = math.log(_QUIETEST), centre.copy()
     start[:2] = math.log(np.average(bins.power[weak], weights=bins.share[weak]) / 3 + _QUIETEST)
     start[2] = -math.log(bins.share @ (bins.gain * bins.D**-_USUAL))
-    bounds = [(quietest, 5.0), (quietest - 10, 5.0), (-30.0, 40.0), *[(_FLATTEST, _STEEPEST)] * (len(_KNOTS) + 1)]
+    bounds = [
+        (quietest, 5.0),
+        (quietest - 10, math.log(coarsest)),
+        (-30.0, 40.0),
+        *[(_FLATTEST, _STEEPEST)] * (len(_KNOTS) + 1),
+    ]
     bounds += [(-5.0, 5.0)] * (size - len(bounds))
     found = scipy.optimize.minimize(misfit, start, jac=True, bounds=bounds, tol=1e-10, options={"maxcor": 30})
     if found.status == 1:  # 2 is a line search that rounding has ended, at the minimum

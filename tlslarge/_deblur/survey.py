@@ -12,7 +12,7 @@ from .._random import gaussian
 from .._types import Array
 from .completion import Circulants, Completion
 from .problem import Meter, _Problem, odd_part
-from .spectrum import Periodogram, Spectra, fit
+from .spectrum import Periodogram, Spectra, simplest_fit
 
 # Of a solve that only guides a choice.
 _ROUGHLY, _DRAWING = 1e-2, 1e-3
@@ -49,9 +49,8 @@ class Survey:
         """Draw the masked pixels given the others. With their mean, the noise would seem to vanish."""
         grid, pixels = self.grid, self._problem.channels[index].pixels
         power = self.spectra.of_picture(grid.frequencies, np.abs(self.circulants.H) ** 2) * self.periodogram.variance
-        white = gaussian(rng, math.prod(grid.shape), grid.dtype).reshape(grid.shape) / math.sqrt(
-            grid.dtype.itemsize / 8
-        )
+        white = gaussian(rng, math.prod(grid.shape), grid.dtype).reshape(grid.shape)
+        power *= 8 / white.itemsize  # a complex entry has the variance 2
         sample = self._unit * grid.inverse(np.sqrt(power) * grid.forward(white))[grid.inside]
         rest = pixels - sample
         _interpolate(rest, seen)
@@ -61,7 +60,7 @@ class Survey:
     def _fit(self) -> None:
         self.periodogram = Periodogram((pixels / self._unit for pixels, _ in self._problem.channels), self.grid)
         self.bins = self.periodogram.bins(self.psf)
-        self.spectra: Spectra = fit(self.bins, self.grid.frame)
+        self.spectra: Spectra = simplest_fit(self.bins, self.grid.frame)
         vars(self).pop("circulants", None)
         self._meter.monitor.record("choose weight", self._meter.spent)
 
@@ -119,7 +118,7 @@ def is_own_mirror_image(psf: Array, noise: float) -> bool:
     odd, level = odd_part(psf), noise / (peak := np.abs(psf).max())
     if psf.size >= 25 and safe_norm(odd) < 0.2 * safe_norm(psf / peak):  # in fewer entries any skew looks like noise
         level = max(level, float(np.median(odd)) / 0.6)
-    return bool(odd.max() <= 5 * level + 1e-6)
+    return bool(odd.max() <= 5 * level + 1e-6 and np.sqrt(np.mean(odd**2)) <= 1.3 * level + 1e-6)
 
 
 def _interpolate(pixels: Array, seen: Array) -> None:

@@ -14,44 +14,61 @@ from .spectrum import fit, gradient
 from .survey import Survey
 
 # The gain in -2 log likelihood that counts: so much a pixel, since no scene follows the model, and so much by chance.
-_LIKELIER, _BY_CHANCE = 0.02, 40
+# A slanted texture can look like a turned PSF.
+_IF_TURNED, _IF_NARROWER, _BY_CHANCE = 0.02, 0.001, 40
+# A white scene loses the most contrast to a blur. Gaining this many times more is no scene's.
+_CONTRAST = 4
 # The fall in the ratio of norms that counts, and its scatter times the root of the number of pixels.
 _SHARPER, _SCATTER = 0.025, 3
 # A penalty on the gradient, which keeps noise from hiding the edges.
 _CALMING = 3e-3
+# The widths that are tried, as shares of the PSF's own.
+_NARROWER = (0.6, 0.25)
 # A PSF this near to another, in the 2-norm, is not told from it.
 _ALIKE = 0.1
 
 
-def better_psf(survey: Survey) -> str | None:
-    """What to do to the PSF, if anything."""
-    psf, frame = survey.psf, survey.grid.frame
+def evidence_against_psf(survey: Survey) -> str | None:
+    psf, frame, spectra = survey.psf, survey.grid.frame, survey.spectra
     misfits = [
-        (fit(survey.periodogram.bins(other), frame).misfit + _LIKELIER + _BY_CHANCE / math.prod(frame), change)
-        for change, other in _rivals(psf)
-        if _differ(other, psf) and _differ(other, np.flip(psf))
+        (fit(survey.periodogram.bins(other), frame).misfit + handicap + _BY_CHANCE / math.prod(frame), change)
+        for change, other, handicap in _rivals(psf)
     ]
     least, change = min(misfits, default=(math.inf, ""))
-    if least < survey.spectra.misfit and least < fit(survey.bins, frame, is_smoothed=True).misfit:
-        return change
+    if least < spectra.misfit and least < fit(survey.bins, frame, "lenient").misfit:
+        return f"it fits better {change}"
+    if spectra.amplification(survey.bins) * np.sum(np.abs(psf) ** 2) > _CONTRAST:
+        return "it is too wide for the detail that is there"
     if _differ(psf, np.flip(psf)) and _is_sharper_turned(survey):
-        return "reversed along every axis, which turns a picture upside down"
+        return "it fits better reversed along every axis, which is upside down"
     return None
 
 
-def _rivals(psf: Array) -> Iterator[tuple[str, Array]]:
-    for d in range(psf.ndim if psf.ndim > 2 else psf.ndim - 1):
-        yield "mirrored, upside down or left to right" if psf.ndim == 2 else f"mirrored along axis {d}", np.flip(psf, d)
+def _rivals(psf: Array) -> Iterator[tuple[str, Array, float]]:
+    """With the gain that each must make."""
     if psf.ndim == 2:
-        yield "transposed", psf.T
-        yield "turned by a right angle", np.rot90(psf)
+        turned = {"mirrored, upside down or left to right": psf[::-1], "transposed": psf.T}
+        turned["turned by a right angle"] = np.rot90(psf)
+    else:
+        turned = {f"mirrored along axis {d}": np.flip(psf, d) for d in range(psf.ndim)}
+    for change, other in turned.items():
+        if _differ(other, psf) and _differ(other, np.flip(psf)):
+            yield change, other, _IF_TURNED
+    for factor in _NARROWER:
+        if _differ(other := _shrunk(psf, factor), psf):
+            yield "when it is made narrower", other, _IF_NARROWER
+
+
+def _shrunk(psf: Array, factor: float) -> Array:
+    """Each entry moves towards the centre, and is shared between the two places that it falls between."""
     for d, p in enumerate(psf.shape):
-        lines = np.moveaxis(psf, d, 0)
-        halved = np.zeros_like(lines)
-        for rounding in (0, 1):
-            np.add.at(halved, (np.arange(p) + p // 2 + rounding) // 2, lines / 2)
-        psf = np.moveaxis(halved, 0, d)
-    yield "narrower, by half or more", psf
+        lines = np.moveaxis(psf, d, -1)
+        below, part = np.divmod(p // 2 + factor * (np.arange(p) - p // 2), 1)
+        shrunk = np.zeros_like(lines)
+        for step, share in enumerate((1 - part, part)):
+            np.add.at(shrunk, (..., np.minimum(below.astype(int) + step, p - 1)), lines * share)
+        psf = np.moveaxis(shrunk, -1, d)
+    return psf
 
 
 def _differ(one: Array, other: Array) -> bool:
