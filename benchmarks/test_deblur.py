@@ -1,118 +1,152 @@
-"""`deblur` beside scikit-image's deconvolutions, and how its time grows with the picture."""
+"""`deblur` beside a Wiener filter that is tuned on the true scene, and its time in transforms.
+
+It prints every figure of docs/deblurring.md. TLSLARGE_FULL takes the scenes whole, and adds 12 megapixels.
+"""
 
 import os
-import time
+import timeit
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import pytest
-from scipy import linalg, ndimage, optimize
-from skimage import color, data, restoration
+from scipy import fft
 
 import tlslarge
+from tests.photographs import (
+    DISC,
+    GAUSSIAN,
+    PHOTOGRAPHS,
+    aligned_psnr,
+    best_shift,
+    photograph,
+    psnr,
+    real,
+    scene,
+    shake,
+    tuned_wiener,
+)
 
-QUICK = "TLSLARGE_QUICK" in os.environ
-SIDE, SMALL, LARGE = (96, 64, 256) if QUICK else (512, 512, 2048)
-PICTURES = ("camera", "astronaut", "coins", "moon", "brick")
-ROW, COLUMN = np.ogrid[-6:7, -6:7]
-BLURS = {
-    "Gaussian": np.exp(-(ROW**2 + COLUMN**2) / (2 * 2.0**2)),
-    "disc": 1.0 * (ROW**2 + COLUMN**2 <= 4**2),
-    "motion": np.eye(9),
-}
-PAD, ITERATIONS, ALLOWANCE = 64, (2, 5, 10, 20, 50, 100), 0.5
-HEADER = ("picture", "blur", "blurred", "`deblur`", "Wiener, tuned", "Richardson-Lucy, tuned", "`unsupervised_wiener`")
+from .measure import QUICK, hold, measure, once, timed
 
-
-def scene(name):
-    picture = getattr(data, name)()
-    grey = color.rgb2gray(picture) if picture.ndim == 3 else picture / 255
-    top, left = (max(0, (n - SIDE) // 2) for n in grey.shape)
-    return grey[top : top + SIDE, left : left + SIDE]
-
-
-def observed(truth, blur):
-    """The blurred image with 1% noise and the PSF with 2%, both in the 2-norm."""
-    rng, psf = np.random.default_rng(1), BLURS[blur] / BLURS[blur].sum()
-
-    def noisy(array, level):
-        noise = rng.standard_normal(array.shape)
-        return array + level * linalg.norm(array) / linalg.norm(noise) * noise
-
-    image, psf = noisy(ndimage.convolve(truth, psf, mode="reflect"), 0.01), noisy(psf, 0.02)
-    return image, psf / psf.sum()
+FULL = "TLSLARGE_FULL" in os.environ and not QUICK
+SIDE = 512 if FULL else 96 if QUICK else 256
+SCENES, NOISES = ("camera", "astronaut", "coins", "moon", "brick"), (0.001, 0.01, 0.05)
+PSF = shake(27)
 
 
-def psnr(image, truth):
-    return -10 * np.log10(np.mean((image - truth) ** 2))
+@pytest.fixture
+def show(capsys):
+    def show(header, rows):
+        lines = [header, ["---"] * len(header), *rows]
+        with capsys.disabled():
+            print("\n\n" + "\n".join(f"| {' | '.join(line)} |" for line in lines))
+
+    return show
 
 
-def timed(function):
-    start = time.perf_counter()
-    return function(), time.perf_counter() - start
+def small(psf=PSF):
+    return photograph(scene("camera", 254 + len(psf)), psf, 0.005)[0]
 
 
-def peers(image, psf, truth):
-    """Each peer as a call without arguments, with its parameter already tuned on the true picture."""
-    padded, inside = np.pad(image, PAD, mode="symmetric"), (slice(PAD, -PAD),) * 2
-
-    def wiener(exponent):
-        return restoration.wiener(padded, psf, 10**exponent, clip=False)[inside]
-
-    def lucy(iterations):  # it is meant for data that are not negative
-        return restoration.richardson_lucy(padded.clip(0), psf.clip(0), iterations, clip=False)[inside]
-
-    def unsupervised():
-        return restoration.unsupervised_wiener(padded, psf, clip=False, rng=0)[0][inside]
-
-    exponent = optimize.minimize_scalar(lambda e: -psnr(wiener(e), truth), bounds=(-6, 2)).x
-    iterations, best = 0, -np.inf
-    for count in ITERATIONS:
-        if (quality := psnr(lucy(count), truth)) < best:
-            break
-        iterations, best = count, quality
-    return partial(wiener, exponent), partial(lucy, iterations), unsupervised
+def seconds(call):
+    return min(timeit.repeat(call, number=1, repeat=7))
 
 
-@pytest.fixture(scope="module")
-def table(request):
-    rows = [HEADER, ["---"] * len(HEADER)]
-    yield rows
-    text = "".join(f"| {' | '.join(row)} |\n" for row in rows)
-    path = Path(__file__).parent / "results" / ("deblur-quick.md" if QUICK else "deblur.md")
-    path.parent.mkdir(exist_ok=True)
-    path.write_text(text)
-    with request.config.pluginmanager.getplugin("capturemanager").global_and_fixture_disabled():
-        print(f"\n\nPSNR in dB, and seconds:\n\n{text}")
+def test_real_photographs_are_level_with_the_tuned_filter(benchmark, shared, show):
+    def scores(picture, kernel):
+        blurred, psf, sharp = real(shared, picture, kernel)
+        restored = tlslarge.deblur(blurred, psf).image
+        peer = tuned_wiener(blurred, psf, partial(psnr, sharp=sharp, shift=best_shift(restored, sharp)))
+        return [aligned_psnr(picture, sharp) for picture in (blurred, restored, peer)]
+
+    table = once(benchmark, lambda: np.array([scores(*pair) for pair in PHOTOGRAPHS]))
+    names, (_, ours, theirs) = [*(f"{i}, {k}" for i, k in PHOTOGRAPHS), "mean"], table.mean(axis=0)
+    rows = [[name, *(f"{v:.2f}" for v in row)] for name, row in zip(names, [*table, table.mean(axis=0)], strict=True)]
+    show(["scene, shake", "blurred", "`deblur`", "Wiener, tuned"], rows)
+    assert (table[:, 1] >= table[:, 0] + 3).all()
+    hold(benchmark, "mean PSNR of six photographs", "tuned Wiener", ours / theirs, target=1)
 
 
-@pytest.fixture(scope="module", autouse=True)
-def _compiled():
-    tlslarge.deblur(*observed(scene("camera")[:64, :64], "motion"))
+@pytest.mark.parametrize("blur", ["Gaussian", "disc", "shake 2", "shake 4"])
+def test_scenes_are_never_a_decibel_below_the_tuned_filter(benchmark, request, show, blur):
+    psf = {"Gaussian": GAUSSIAN, "disc": DISC}.get(blur)
+    if psf is None:
+        psf = np.load(request.getfixturevalue("shared") / "data" / "photos" / "kernels.npz")[f"kernel{blur[-1]}"]
+
+    def scores(name, noise):
+        blurred, sharp = photograph(scene(name, SIDE), psf, noise)
+        score = partial(psnr, sharp=sharp)
+        return [*map(score, (blurred, tlslarge.deblur(blurred, psf).image, tuned_wiener(blurred, psf, score)))]
+
+    table = once(benchmark, lambda: np.array([[scores(name, noise) for name in SCENES] for noise in NOISES]))
+    gains = table[..., 1] - table[..., 2]
+    rows = [
+        [blur, f"{100 * noise:g}%", *(f"{v:.2f}" for v in means), f"{worst:+.2f}"]
+        for noise, means, worst in zip(NOISES, table.mean(axis=1), gains.min(axis=1), strict=True)
+    ]
+    show(["blur", "noise", "blurred", "`deblur`", "Wiener, tuned", "worst difference"], rows)
+    note = f"{gains.mean():+.2f} dB on average"
+    hold(benchmark, f"worst square error, {blur}", "tuned Wiener", 10 ** (-gains.min() / 10), most=10**0.1, note=note)
 
 
-@pytest.mark.parametrize("blur", BLURS)
-@pytest.mark.parametrize("name", PICTURES)
-def test_deblur_untuned_is_within_half_a_decibel_of_a_tuned_wiener_filter(benchmark, table, name, blur):
-    truth = scene(name)
-    image, psf = observed(truth, blur)
-    result = benchmark.pedantic(tlslarge.deblur, (image, psf), rounds=1)
-    runs = [(result.image, result.stats.seconds), *map(timed, peers(image, psf, truth))]
-    cells = [f"{psnr(restored, truth):.2f} ({seconds:.2f} s)" for restored, seconds in runs]
-    table.append([name, blur, f"{psnr(image, truth):.2f}", *cells])
-    gain = float(psnr(result.image, truth) - psnr(runs[1][0], truth))
-    benchmark.extra_info.update(decibels_above_wiener=gain, products=result.stats.products)
-    assert QUICK or gain >= -ALLOWANCE
-    assert psnr(result.image, truth) > psnr(image, truth)
+def test_masking_a_twentieth_of_the_pixels_costs_under_a_decibel(benchmark):
+    def loss(name, psf, noise):
+        blurred, sharp = photograph(scene(name, min(SIDE, 256)), psf, noise)
+        mask = np.random.default_rng(1).random(blurred.shape) > 0.05
+        return np.subtract(*(psnr(tlslarge.deblur(blurred, psf, mask=m).image, sharp) for m in (None, mask)))
+
+    cases = [(name, psf, noise) for name in SCENES[:3] for psf in (PSF, DISC) for noise in NOISES[:2]]
+    worst = once(benchmark, lambda: max(loss(*case) for case in cases))
+    hold(
+        benchmark, "worst square error, 5% masked", "no mask", 10 ** (worst / 10), most=10**0.1, note=f"{worst:.2f} dB"
+    )
 
 
-def test_sixteen_times_the_pixels_take_at_most_25_times_as_long(benchmark):
-    tile, copies = scene("camera")[:SMALL, :SMALL], LARGE // SMALL
-    small = observed(tile, "Gaussian")
-    large = observed(np.pad(tile, (0, (copies - 1) * SMALL), mode="symmetric"), "Gaussian")
-    seconds = np.median([tlslarge.deblur(*small).stats.seconds for _ in range(5)])
-    ratio = float(benchmark.pedantic(tlslarge.deblur, large, rounds=1).stats.seconds / seconds)
-    benchmark.extra_info.update(small_seconds=float(seconds), times_as_long=ratio)
-    print(f"{seconds:.2f} s at {SMALL}², and {ratio:.1f} times that at {LARGE}²")
-    assert QUICK or ratio <= 25
+def test_the_bias_adds_to_the_error_bars(benchmark, show):
+    def ratio(name, psf, noise):
+        blurred, sharp = photograph(scene(name, min(SIDE, 160)), psf, noise)
+        result = tlslarge.deblur(blurred, psf)
+        return np.sqrt(np.mean((result.image - sharp) ** 2) / np.mean(result.std**2))
+
+    blurs = {"Gaussian": GAUSSIAN, "shake": shake(15)}
+    table = once(benchmark, lambda: {b: [ratio(name, blurs[b], 0.01) for name in SCENES] for b in blurs})
+    show(["error over `std`, 1% noise", *SCENES], [[b, *(f"{v:.1f}" for v in row)] for b, row in table.items()])
+    assert min(map(min, table.values())) > 1
+
+
+def test_a_small_picture_takes_at_most_300_pairs_of_transforms(benchmark):
+    blurred, grid = small(), np.ones((300, 300))
+    ours = once(benchmark, seconds, lambda: tlslarge.deblur(blurred, PSF))
+    pair = seconds(lambda: [fft.irfft2(fft.rfft2(grid)) for _ in range(20)]) / 20
+    hold(benchmark, "255 x 255 with a shake", "rfft2 and irfft2", ours / pair, most=300, note=f"{ours:.3f} s")
+
+
+@pytest.mark.parametrize("blur", ["shake", "Gaussian"])
+@pytest.mark.parametrize(("member", "psf_noise"), [("std", 0), ("std", 1e-4), ("kappa", 0)])
+def test_std_and_kappa_take_at_most_30_pictures_each(benchmark, member, psf_noise, blur):
+    psf = PSF if blur == "shake" else GAUSSIAN
+    restore = partial(tlslarge.deblur, small(psf), psf, psf_noise=psf_noise)
+    taken = once(benchmark, lambda: min(timed(getattr, restore(), member)[0] for _ in range(2)))
+    what = f"{member}{' with psf_noise' * bool(psf_noise)}, {blur}"
+    hold(benchmark, what, "the picture", taken / seconds(restore), most=30, note=f"{taken:.2f} s")
+
+
+def in_colour(rows, columns):
+    planes = []
+    for seed, name in enumerate(SCENES[:3]):
+        tile = scene(name, 512)
+        whole = np.pad(tile, [(0, n + 26 - k) for n, k in zip((rows, columns), tile.shape, strict=True)], "symmetric")
+        planes.append(photograph(whole, PSF, 0.005, seed)[0])
+    blurred = np.stack(planes, axis=-1)
+    tlslarge.deblur(small(), PSF)
+    return lambda: tlslarge.deblur(blurred, PSF, channel_axis=-1).stats.products
+
+
+def test_a_large_picture_in_colour_takes_at_most_three_times_as_long_a_pixel(benchmark):
+    rows, columns = (3000, 4000) if FULL else (750, 1000)
+    blurred, large = small(), once(benchmark, measure, in_colour, rows, columns)
+    assert not large.failure
+    assert large.peak < 3e9
+    ratio = large.seconds / (3 * rows * columns) / (seconds(lambda: tlslarge.deblur(blurred, PSF)) / blurred.size)
+    what, note = f"a pixel of one channel of {rows} x {columns} x 3", f"{large}, {large.peak / 1e9:.2f} GB"
+    hold(benchmark, what, "one of 255 x 255", ratio, most=3, note=note)

@@ -1,25 +1,29 @@
-"""The pictures of deblurring.md: `python docs/deblurring.py [FOLDER]`. It needs Matplotlib and PyLops."""
+"""The pictures of deblurring.md: `python docs/deblurring.py [FOLDER]`. It needs Matplotlib."""
 
 import sys
 from pathlib import Path
 
 import numpy as np
-import pylops
 from PIL import Image
-from scipy import ndimage
-from scipy.sparse.linalg import LinearOperator
+from scipy import ndimage, signal
 
 import tlslarge
 
 
-def make_scene(side=80):
-    """A disc, a ring, bars that get finer and a few stars, on black."""
+def make_scene(side=140):
+    """A disc, a ring and bars that get finer, on a mottled ground. Some of them cross the edge of the frame."""
     y, x = np.mgrid[:side, :side] / side
-    scene = 0.8 * (np.hypot(x - 0.28, y - 0.3) < 0.16)
-    scene += 0.6 * (abs(np.hypot(x - 0.7, y - 0.3) - 0.13) < 0.025)
-    scene += (np.sin(55 * x**2 + 15 * x) > 0) * (abs(y - 0.7) < 0.09) * (abs(x - 0.5) < 0.38)
-    scene[int(0.88 * side), side // 5 : -side // 8 : side // 5] = 1
-    return scene
+    scene = 0.2 + 0.2 * y + 0.6 * ndimage.gaussian_filter(np.random.default_rng(0).standard_normal(x.shape), 4)
+    scene += 0.5 * (np.hypot(x - 0.17, y - 0.25) < 0.18)
+    scene += 0.4 * (abs(np.hypot(x - 0.66, y - 0.3) - 0.15) < 0.025)
+    return scene + 0.5 * (np.sin(65 * x**2 + 25 * x) > 0) * (abs(y - 0.72) < 0.1)
+
+
+def make_shake():
+    """A hook, 15 pixels across."""
+    t, psf = np.linspace(0, 1, 400), np.zeros((15, 15))
+    np.add.at(psf, (np.rint(7 + 5 * np.sin(4.5 * t)).astype(int), np.rint(1 + 12 * t**1.5).astype(int)), 1 / t.size)
+    return psf
 
 
 def save(figure, path):
@@ -30,34 +34,18 @@ def save(figure, path):
 
 
 def main(folder):
-    """Write the pictures, and return the relative error of each way to restore the scene."""
-    rng, scene = np.random.default_rng(1), make_scene()
-    i, j = np.ogrid[-4:5, -4:5]
-    true_psf = np.exp(-(i**2 + j**2) / 4.5)
-    true_psf /= true_psf.sum()
-    image, psf = rng.normal(ndimage.convolve(scene, true_psf), 0.003), rng.normal(true_psf, 0.0005)
+    """Write the pictures, and return the relative error before and after restoring."""
+    rng, scene, shake = np.random.default_rng(1), make_scene(), make_shake()
+    image, psf = rng.normal(signal.fftconvolve(scene, shake, "valid"), 0.003), rng.normal(shake, 0.0002)
 
-    result = tlslarge.deblur(image, psf, psf_noise=0.0005)
+    result = tlslarge.deblur(image, psf, psf_noise=0.0002)
     save(tlslarge.plot.deblurred(result), folder / "deblurred.png")
-    restored = {"blurred": image, "deblur": result.image}
-
-    def blur(x):
-        return ndimage.convolve(x.reshape(image.shape), psf, mode="constant").ravel()
-
-    def blur_adjoint(y):
-        return ndimage.correlate(y.reshape(image.shape), psf, mode="constant").ravel()
-
-    operators = {
-        "PyLops": pylops.signalprocessing.Convolve2D(image.shape, psf, offset=(4, 4)),
-        "two functions": LinearOperator((image.size, image.size), blur, blur_adjoint, dtype=float),
-    }
-    for name, A in operators.items():
-        restored[name] = tlslarge.solve(A, image.ravel(), regularization=tlslarge.Tikhonov(0.05)).x
+    restored, sharp = {"blurred": image, "deblur": result.image}, scene[7:-7, 7:-7]
 
     enclosed = tlslarge.condition(*tlslarge.gallery.blur(24, 0.7, 0.01), method="lanczos")
     save(tlslarge.plot.convergence(enclosed), folder / "convergence.png")
     save(tlslarge.plot.bounds(enclosed), folder / "bounds.png")
-    return {name: np.linalg.norm(x.ravel() - scene.ravel()) / np.linalg.norm(scene) for name, x in restored.items()}
+    return {name: np.linalg.norm(x - sharp) / np.linalg.norm(sharp) for name, x in restored.items()}
 
 
 if __name__ == "__main__":
