@@ -160,7 +160,7 @@ def test_sampled_std_is_near_the_exact_one(is_masked):
     dense = Dense(image.shape, (3, 3), "unknown", mask)
     exact = 0.01 * la.norm(dense.inverse(psf), axis=-1)
     std = deblur(image, psf, mask=mask, regularization=FIXED, image_noise=0.01).std
-    assert la.norm(std - exact) < (0.15 if is_masked else 0.05) * la.norm(exact)  # 7% a pixel, unless pooled
+    assert la.norm(std - exact) < (0.1 if is_masked else 0.05) * la.norm(exact)  # 7% a pixel, unless pooled
 
 
 def test_std_is_within_a_fifth_of_the_spread_over_noisy_copies():

@@ -28,6 +28,8 @@ from .holes import Holes
 _LIFT = 1e3 * EPS
 # The true residual may exceed the one that the recurrence reports by this factor.
 _DRIFT = 10
+# An error deep in a wide hole weighs little in the norm of S, so a solve must go this much further to remove it.
+_IN_HOLES = 0.1
 
 
 class Circulants:
@@ -101,6 +103,7 @@ class Completion:
         spectrum = grid.forward(f.reshape(grid.shape))
         spectrum *= inverse_of_c
         if self._unseen.size:
+            tolerance *= _IN_HOLES if self._holes is not None and self._holes.terms else 1
             unseen = self._solve(grid.inverse(H * spectrum).reshape(-1)[self._unseen], tolerance)
             spectrum += grid.forward(self._scattered(unseen)) * H.conj() * inverse_of_c
         self._spend()

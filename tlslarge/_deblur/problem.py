@@ -30,8 +30,6 @@ from .spectrum import Spectra
 
 # Of the solve for the pixels that were not seen. It leaves errors below 1e-6 of the picture's contrast.
 _TOLERANCE = 1e-7
-# The derivative states its tolerances for a residual. Ours bound an error, and only the part from unseen pixels.
-_SLACK = 10
 _METHOD = "conjugate-gradients"
 
 
@@ -178,7 +176,7 @@ class _Problem:
             equations, unit = self.equations(circulants, index, meter, "solve"), (self.gain * data.scale) ** 2
 
             def inverse(g: Array, tolerance: float, S: Completion = equations, unit: float = unit) -> Array:
-                return np.append(S.inverse(g[:-1], max(_SLACK * tolerance, enough)) / unit, 0)
+                return np.append(S.inverse(g[:-1], max(tolerance, enough)) / unit, 0)
 
             solved = Solved(self._scene(circulants, equations, index).reshape(-1), inverse, 1.0, _METHOD)
             yield Estimate(data.problem, ColumnNoise.of(self._levels(data), data), solved)

@@ -28,7 +28,7 @@ _SAMPLES, _PSF_SAMPLES = 100, 64
 # Where neighbours are pooled, a large image needs fewer: this many pixels in all, and at least so many samples.
 _POOLED_PIXELS, _FEWEST_SAMPLES = 2**21, 16
 # Of a solve that is no random sample.
-_ACCURACY = 1e-7
+_ACCURACY = 1e-6
 
 
 @dataclass(frozen=True, eq=False)

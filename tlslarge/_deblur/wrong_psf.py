@@ -66,7 +66,7 @@ def _shrunk(psf: Array, factor: float) -> Array:
         below, part = np.divmod(p // 2 + factor * (np.arange(p) - p // 2), 1)
         shrunk = np.zeros_like(lines)
         for step, share in enumerate((1 - part, part)):
-            np.add.at(shrunk, (..., np.minimum(below.astype(int) + step, p - 1)), lines * share)
+            np.add.at(shrunk.T, np.minimum(below.astype(int) + step, p - 1), (lines * share).T)
         psf = np.moveaxis(shrunk, -1, d)
     return psf
 
