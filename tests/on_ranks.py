@@ -17,7 +17,8 @@ from scipy.sparse.linalg import LinearOperator
 import tlslarge
 from tlslarge import gallery
 
-from . import problems
+from . import problems, truncated
+from .conftest import grid
 from .differences import solution
 from .oracle import assert_bounds_hold, assert_promises, dense, opaque, truth
 
@@ -100,6 +101,27 @@ def every_estimator():
     solution = tlslarge.solve(A[rows], b[rows], comm=comm)
     dA, db = solution.correction()
     np.testing.assert_allclose(A[rows] @ solution.x + dA @ solution.x, b[rows] + db)
+
+
+def cuts():
+    """Several right-hand sides and lower ranks, by a complete basis and by iteration."""
+    for seed in grid((0, 3, 4, 8), range(24)):
+        A, B, rank, t = truncated.mixed(seed, sizes=[2, 25])
+        A, rows, memory = A @ np.eye(A.shape[1]), mine(len(B), (1, seed % 3, 2)), [None, 20_000][seed // 2 % 2]
+        result = truncated.check(sp.csr_array(A[rows]), B[rows], t, rank=rank, max_memory=memory, comm=comm)
+        assert_same_everywhere(result and (result.x.tobytes(), result.to_dict()))
+    rng = np.random.default_rng(0)
+    A = np.c_[np.eye(3)[rng.integers(3, size=30)], np.zeros(30), rng.standard_normal((30, 3))]
+    B, rows = A @ rng.standard_normal((7, 2)) + 0.05 * rng.standard_normal((30, 2)), mine(30)
+    for noise in (None, [0, 0, 0, 1, 1, 2, 1, 1, 3]):
+        options = {"rank": "auto", "intercept": True, "noise": noise}
+        s, whole = (
+            tlslarge.sensitivity(A[rows], B[rows], comm=comm, max_memory=0, **options),
+            tlslarge.sensitivity(A, B, **options),
+        )
+        np.testing.assert_allclose(s.x, whole.x, atol=1e-9)
+        np.testing.assert_allclose(s.standard_errors(), whole.standard_errors(), rtol=1e-4, atol=1e-9)
+        assert np.linalg.norm(s.change(*s.worst_case())) == pytest.approx(whole.kappa(), rel=1e-2)
 
 
 def unequal_rounding():

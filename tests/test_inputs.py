@@ -211,7 +211,7 @@ def corrupt():
 
 BROKEN = {
     "two dimensions": lambda: (b, b),
-    "Several right-hand sides": lambda: (A, A[:, :2]),
+    "for d right-hand sides": lambda: (A, A[:, :2].T),
     r"shape \(13,\)": lambda: (A, b[1:]),
     "transposed": lambda: (A.T, b[:6]),
     "needs a column": lambda: (A[:, :0], b),

@@ -17,9 +17,9 @@ OPTIONS = (
     "rng=0, progress=False, comm=None"
 )
 SIGNATURES = {
-    "condition": f"(A, b, *, {OPTIONS})",
-    "solve": f"(A, b, *, noise=None, regularization=None, intercept=False, {OPTIONS})",
-    "sensitivity": f"(A, b, *, noise=None, regularization=None, intercept=False, {OPTIONS})",
+    "condition": f"(A, b, *, rank=None, {OPTIONS})",
+    "solve": f"(A, b, *, noise=None, regularization=None, intercept=False, rank=None, {OPTIONS})",
+    "sensitivity": f"(A, b, *, noise=None, regularization=None, intercept=False, rank=None, {OPTIONS})",
     "deblur": "(image, psf, *, boundary='auto', mask=None, regularization=Tikhonov(weight='auto', L='laplacian'), "
     "image_noise=None, psf_noise=0.0, channel_axis=None, method='auto', rtol=0.01, preconditioner=None, "
     "max_products=None, max_memory=None, rng=0, progress=False)",
@@ -31,7 +31,7 @@ SIGNATURES = {
     "Hankel": "(c, r=None)",
     "Convolution": "(psf, shape, mode='same', boundary='reflect', center=None)",
     "bounds.from_singular_values": "(ab_min, ab_next, a_min, a_next, alpha, *, sqrt_gap=None)",
-    "dense.kappa": "(A, b, formula='svd')",
+    "dense.kappa": "(A, b, formula='svd', rank=None)",
     "dense.factor_four_bounds": "(A, b)",
     "dense.baboulin_gratton_upper": "(A, b)",
     "dense.bjorck_estimate": "(A, b)",
@@ -84,7 +84,7 @@ def test_the_results_have_their_members():
     result, s = tlslarge.condition(A, b), tlslarge.sensitivity(A, b)
     keys = result.to_dict()
     assert public(result) == {"x", "to_dict", *keys}
-    assert set(keys) == {"kappa", "kappa_rel", "bounds", "bounds_rel", "spectrum", "stats"}
+    assert set(keys) == {"kappa", "kappa_rel", "bounds", "bounds_rel", "spectrum", "stats", "rank"}
     for name, members in {
         "bounds": "lower upper lower1 lower2 upper1 upper2",
         "bounds_rel": "lower upper lower1 lower2 upper1 upper2",
@@ -95,6 +95,7 @@ def test_the_results_have_their_members():
     assert list(dataclasses.asdict(result.stats.history[0])) == ["stage", "products", "lower", "upper"]
     solution = tlslarge.solve(A, b)
     assert set(solution.to_dict()) == {"x", "residual", "sigma", "weight", "stats", "names", "response"} | {
+        "rank",
         "chi_square",
         "degrees_of_freedom",
     }

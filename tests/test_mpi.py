@@ -14,11 +14,12 @@ import scipy.io
 
 from tlslarge import gallery
 
+from .conftest import grid
 from .oracle import truth
 
 ROOT = Path(__file__).parents[1]
 MPIEXEC = shutil.which("mpiexec", path=f"{Path(sys.executable).parent}{os.pathsep}{os.environ.get('PATH', '')}")
-CHECKS = ["enclosures", "empty_ranks", "other_error_models", "every_estimator", "unequal_rounding", "faults"]
+CHECKS = ["enclosures", "empty_ranks", "other_error_models", "every_estimator", "cuts", "unequal_rounding", "faults"]
 
 pytestmark = pytest.mark.skipif(not (MPIEXEC and importlib.util.find_spec("mpi4py")), reason="needs the extra `mpi`")
 
@@ -32,7 +33,7 @@ def mpiexec(ranks, *arguments, timeout=200):
     )
 
 
-@pytest.mark.parametrize("ranks", [1, 2, 3])
+@pytest.mark.parametrize("ranks", grid([2], [1, 2, 3]))
 def test_every_rank_gets_the_right_answer_or_the_same_error(ranks):
     done = mpiexec(ranks, "-m", "mpi4py", "-m", "tests.on_ranks", *CHECKS)
     assert done.stdout.split("\n")[:-1] == [f"passed {name}" for name in CHECKS], done.stderr

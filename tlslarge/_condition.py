@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 from ._enclosure.enclosure import Enclosure
@@ -10,18 +11,21 @@ from ._enclosure.secular import paper_bounds
 from ._errors import ConvergenceError, with_partial
 from ._methods.plan import Plan
 from ._monitor import Monitor
-from ._options import check_options
+from ._options import Rank, check_options, check_rank
 from ._parallel.communicator import as_communicator
 from ._problem.budget import OutOfProducts
 from ._problem.data import Data
 from ._problem.frobenius import estimate_frobenius
 from ._results import Bounds, Condition, Spectrum, Stats, Step
+from ._subspace.cut import Cut, cut_at, plain_or_cut
+from ._types import Array
 
 
 def condition(
     A: Any,
     b: Any,
     *,
+    rank: Rank = None,
     method: str = "auto",
     rtol: float = 1e-2,
     preconditioner: Any = None,
@@ -42,7 +46,11 @@ def condition(
         m x n with m ≥ n, real or complex: an array, a SciPy sparse matrix, an operator of this package, or
         anything with `shape`, `matvec` and `rmatvec`.
     b
-        Of shape (m,) or (m, 1), or the output shape of a `Convolution`. x gets the matching shape.
+        Of shape (m,) or (m, 1), or the output shape of a `Convolution`. x gets the matching shape. Or (m, d),
+        for d right-hand sides with one correction: x is then (n, d), and sizes are Frobenius norms.
+    rank
+        An integer k ≤ n for the truncated solution, with [A b] cut to rank k; m < n is then allowed. "auto" is the
+        numerical rank of A, for columns that depend on others. x is the solution of least norm.
     method
         "lanczos", "shift-invert", "primme", "dense", or "auto" to choose by structure and convergence.
     rtol
@@ -64,7 +72,7 @@ def condition(
 
     Returns
     -------
-    A record with `x`, `kappa`, `kappa_rel`, `bounds`, `bounds_rel`, `spectrum` and `stats`. The enclosure
+    A record with `x`, `kappa`, `kappa_rel`, `bounds`, `bounds_rel`, `spectrum`, `rank` and `stats`. The enclosure
     bounds.lower ≤ κ ≤ bounds.upper ≤ (1 + rtol) · bounds.lower fails with probability at most 1e-6.
 
     Raises
@@ -87,15 +95,41 @@ def condition(
     with (ranks := as_communicator(comm)).together():
         options = check_options(method, rtol, preconditioner, frobenius_norm, max_products, max_memory, rng, progress)
         with Monitor(options.progress, ranks) as monitor:
-            return _condition(Data(A, b, options, ranks), monitor)
+            rank = ranks.broadcast(check_rank(rank))
+            problem = (data := Data(A, b, options, ranks, wide=rank is not None)).problem
+            data.warn_of_constant_columns()
+            frobenius = None
+            with suppress(OutOfProducts), problem.budget.part(0.25):  # first, so that a partial result has it too
+                frobenius = data.frobenius or estimate_frobenius(problem)
+            plain, cut = partial(_condition, data, monitor, frobenius), partial(_at_cut, data, rank, monitor, frobenius)
+            return plain_or_cut(problem, rank, plain, cut)
 
 
-def _condition(data: Data, monitor: Monitor) -> Condition:
-    problem, frobenius, next_gap = data.problem, data.frobenius, None
-    plan, rtol = Plan(problem, monitor), problem.options.rtol
-    data.warn_of_constant_columns()
-    with suppress(OutOfProducts), problem.budget.part(0.25):  # first, so that a partial result has it too
+def _at_cut(data: Data, rank: Rank, monitor: Monitor, frobenius: float | None) -> Condition:
+    problem, scale, cut = data.problem, data.scale, None
+
+    def assemble(cut: Cut) -> Condition:
+        split, best, x = cut.split, cut.best, data.x_for_caller(cut.split.X.ravel())
+        bounds = Bounds(None, None, None, None, best.lower, best.upper)
+        spectrum = Spectrum(split.dropped / scale, split.kept / scale, None, None, None, None, split.alpha)
+        stats = monitor.stats(cut.method, problem.budget.spent, data.frobenius is None)
+        return _result(
+            data, x, problem.unknowns.safe_norm(split.X.ravel()), best.low, bounds, spectrum, frobenius, stats, cut.rank
+        )
+
+    try:
+        cut = cut_at(problem, rank, 0, monitor, may_be_plain=True)
+        assert cut is not None, "A is not zero"
+        cut.enclose()
         frobenius = frobenius or estimate_frobenius(problem)
+    except ConvergenceError as error:
+        raise with_partial(error, cut and assemble(cut)) from None
+    return assemble(cut)
+
+
+def _condition(data: Data, monitor: Monitor, frobenius: float | None) -> Condition:
+    problem, next_gap = data.problem, None
+    plan, rtol = Plan(problem, monitor), problem.options.rtol
 
     def assemble(enclosure: Enclosure) -> Condition:
         stats = monitor.stats(plan.method.name, problem.budget.spent, data.frobenius is None)
@@ -117,13 +151,8 @@ def _assemble(
     data: Data, enclosure: Enclosure, next_gap: float | None, frobenius: float | None, stats: Stats
 ) -> Condition:
     """The result in the user's units."""
-    problem, pair, high, low, margin = (
-        data.problem,
-        enclosure.pair,
-        enclosure.high,
-        enclosure.low,
-        1 + enclosure.allowance,
-    )
+    problem, pair, high, low = data.problem, enclosure.pair, enclosure.high, enclosure.low
+    margin = 1 + enclosure.allowance
     sigma, alpha, scale = pair.sigma, pair.alpha, data.scale
     gap, node = math.sqrt(high.gap), math.sqrt(high.node)
     second = None if problem.n == 1 else math.sqrt(next_gap or high.node)
@@ -132,8 +161,8 @@ def _assemble(
     over = paper_bounds(sigma, alpha, math.sqrt(low.gap), math.sqrt(low.node), None)
     bounds = Bounds(
         lower1=under.lower1 and min(under.lower1 / margin, enclosure.lower),
-        lower2=under.lower2 / margin,
-        upper1=over.upper1 * margin**2,
+        lower2=under.lower2 and under.lower2 / margin,
+        upper1=over.upper1 and over.upper1 * margin**2,
         upper2=over.upper2 and over.upper2 * margin**2,
         lower=enclosure.lower,
         upper=enclosure.upper,
@@ -149,7 +178,24 @@ def _assemble(
     )
     # Cut short, a run may know of ‖A‖_F only that it exceeds ‖A‖₂, and of ‖x‖ that it is under 1/α.
     length = pair.x_norm if math.isfinite(pair.error) else 1 / alpha
+    return _result(
+        data, data.x_for_caller(pair.x), length, enclosure.kappa, bounds, spectrum, frobenius, stats, problem.n
+    )
+
+
+def _result(
+    data: Data,
+    x: Array,
+    length: float,
+    kappa: float,
+    bounds: Bounds,
+    spectrum: Spectrum,
+    frobenius: float | None,
+    stats: Stats,
+    rank: int,
+) -> Condition:
+    """With the relative figures, for an x of this length."""
+    problem, scale = data.problem, data.scale
     relative = math.hypot(frobenius or problem.norm, problem.b_norm) / length if length else math.inf
     bounds_rel = bounds._times(relative, relative if frobenius else math.inf)
-    x, kappa = data.x_for_caller(pair.x), enclosure.kappa
-    return Condition(x, kappa * scale, kappa * relative, bounds._times(scale, scale), bounds_rel, spectrum, stats)
+    return Condition(x, kappa * scale, kappa * relative, bounds._times(scale, scale), bounds_rel, spectrum, stats, rank)

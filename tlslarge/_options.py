@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal, TypeAlias
 
 from ._checks import as_integer, as_nonnegative
 from ._errors import InputError
@@ -11,6 +11,10 @@ from ._results import Step
 
 METHODS = ("auto", "lanczos", "shift-invert", "primme", "dense")
 DEFAULT_MEMORY = 750_000_000
+ALWAYS_ALLOWED = 2**22
+"""Bytes for a basis that cannot be made again, however small max_memory is."""
+
+Rank: TypeAlias = int | Literal["auto"] | None
 
 
 @dataclass(frozen=True)
@@ -56,3 +60,11 @@ def check_options(
 def default_products(m: int, n: int) -> int:
     """Enough for any problem that converges well, and spent within minutes on one that cannot."""
     return min(max(2 * 10**10 // (m + n), 20_000), 500_000)
+
+
+def check_rank(rank: Any) -> Rank:
+    if not isinstance(rank, str):
+        return None if rank is None else as_integer(rank, "rank")
+    if rank != "auto":
+        raise InputError(f'rank must be None, an integer or "auto", not {rank!r}.')
+    return "auto"

@@ -1,7 +1,7 @@
 """What `condition` returns: frozen records that print, pickle and turn into JSON."""
 
 import math
-from dataclasses import dataclass, field, is_dataclass
+from dataclasses import dataclass, field, fields, is_dataclass
 from typing import Any
 
 import numpy as np
@@ -14,11 +14,14 @@ _DATA_ERRORS = (1e-4, 1e-8, 1e-12, 1e-16)
 
 @dataclass(frozen=True)
 class PaperBounds:
-    """The four bounds of Jia and Li on κ. `lower1` is None when n = 1, and `upper2` when α > 1/2."""
+    """The four bounds of Jia and Li on κ. `lower1` is None when n = 1, and `upper2` when α > 1/2.
+
+    All are None with several right-hand sides, or a rank below n.
+    """
 
     lower1: float | None
-    lower2: float
-    upper1: float
+    lower2: float | None
+    upper1: float | None
     upper2: float | None
 
 
@@ -41,21 +44,24 @@ class Spectrum:
     Attributes
     ----------
     ab_min, ab_next
-        σₙ₊₁ and σₙ, the two smallest singular values of [A b].
+        σₙ₊₁ and σₙ, the two smallest singular values of [A b]. In general, the largest that is dropped and the
+        smallest that is kept.
     a_min, a_next
         σ̂ₙ and σ̂ₙ₋₁, those of A. `a_next` is None when n = 1.
     gap, sqrt_gap
         δ = σ̂ₙ² - σₙ₊₁², found without that subtraction, and its root, which does not overflow with it.
     alpha
-        1 / sqrt(1 + ‖x‖²).
+        1 / sqrt(1 + ‖x‖₂²).
+
+    With several right-hand sides, or a rank below n, those of A and the gap are None.
     """
 
     ab_min: float
     ab_next: float
-    a_min: float
+    a_min: float | None
     a_next: float | None
-    gap: float
-    sqrt_gap: float
+    gap: float | None
+    sqrt_gap: float | None
     alpha: float
 
 
@@ -94,10 +100,11 @@ class Condition:
     bounds_rel: Bounds
     spectrum: Spectrum
     stats: Stats
+    rank: int | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """Every field but x, ready for JSON, with None for a figure that is missing or infinite."""
-        return {name: jsonable(value) for name, value in vars(self).items() if name != "x"}
+        return {f.name: jsonable(getattr(self, f.name)) for f in fields(self) if f.name != "x"}
 
     def __str__(self) -> str:
         s = self.spectrum
@@ -106,17 +113,18 @@ class Condition:
             return f"  {label:<20}" + "".join(f"{'-' if v is None else f'{v:.5g}':>13}" for v in values)
 
         bounds = {"lower": "enclosure, lower", "upper": "enclosure, upper"}
-        bounds |= {name: f"Jia-Li {name}" for name in ("lower1", "lower2", "upper1", "upper2")}
+        if s.gap is not None:
+            bounds |= {name: f"Jia-Li {name}" for name in ("lower1", "lower2", "upper1", "upper2")}
         lines = [
-            f"Total least squares, {count(self.x.size, 'unknown')} ({self.stats})",
+            f"{title(self.x, self.rank, s.gap is None)} ({self.stats})",
             f"{'absolute':>35}{'relative':>13}",
             row("condition number", self.kappa, self.kappa_rel),
             *(row(v, getattr(self.bounds, k), getattr(self.bounds_rel, k)) for k, v in bounds.items()),
-            f"{'smallest':>35}{'next':>13}",
+            f"{'dropped':>35}{'kept':>13}" if s.gap is None else f"{'smallest':>35}{'next':>13}",
             row("sing. values [A b]", s.ab_min, s.ab_next),
-            row("sing. values A", s.a_min, s.a_next),
-            f"  gap {s.gap:.5g}, alpha {s.alpha:.5g}",
         ]
+        if s.gap is not None:
+            lines += [row("sing. values A", s.a_min, s.a_next), f"  gap {s.gap:.5g}, alpha {s.alpha:.5g}"]
         if self.stats.norm_estimated:
             lines.append("The relative figures rest on an estimate of the Frobenius norm of A.")
         return "\n".join([*lines, self._verdict()])
@@ -131,6 +139,11 @@ class Condition:
         digits = math.floor(-math.log10(error) - lost)
         survive = f"at least {count(digits, 'digit')}" if digits > 0 else "perhaps no digit"
         return f"A relative error of {error:.0e} in the data leaves {survive} of x correct."
+
+
+def title(x: Array, rank: int | None, is_cut: bool) -> str:
+    """With `is_cut`, there are several right-hand sides or a lower rank."""
+    return f"Total least squares, {count(x.size, 'unknown')}" + f", rank {rank or 0:,}" * is_cut
 
 
 def count(number: int, noun: str) -> str:

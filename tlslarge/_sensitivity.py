@@ -13,16 +13,17 @@ from ._derivative.norms import EXACT_ENTRIES, covariance, largest_singular_value
 from ._derivative.perturbations import Perturbations, Structured, Unstructured
 from ._errors import ConvergenceError, InputError, advised, with_partial
 from ._estimators.estimate import Differentiable, Estimate
+from ._estimators.truncated import TruncatedEstimate
 from ._estimators.weighted.estimate import WeightedEstimate
 from ._operators.base import Operator
 from ._operators.convert import as_examined
 from ._operators.distributed import distributed
-from ._options import check_options
+from ._options import Rank, check_options
 from ._parallel.communicator import as_communicator
 from ._problem.data import Data
 from ._regularization import Tikhonov
 from ._results import Step, count
-from ._solve import Solution, solve_problem
+from ._solve import AnyEstimate, Solution, solve_problem
 from ._types import Array
 
 
@@ -38,7 +39,7 @@ class Sensitivity:
         The solution.
     """
 
-    def __init__(self, solution: Solution, estimate: Estimate | WeightedEstimate, data: Data) -> None:
+    def __init__(self, solution: Solution, estimate: AnyEstimate, data: Data) -> None:
         self.x, self._solution, self._estimate, self._data = solution.x, solution, estimate, data
         self._problem, self._lock = estimate.problem, threading.RLock()
         self._to_caller = data.scale * estimate.unit
@@ -62,16 +63,23 @@ class Sensitivity:
             Let only b and the numbers that define A move: taps, a PSF, or a matrix's stored entries.
         """
         with self._working():
-            plan = self._estimate.solved.plan if isinstance(self._estimate, Estimate) else None
-            rtol = self._problem.options.rtol
             is_whole, structured = self._problem.comm.broadcast((select is None, structured))
-            if plan is None or structured or not is_whole:
-                chosen = None if is_whole else self._selection(select)
-                return largest_singular_value(self._estimate, self._errors(structured), chosen)[0] * self._to_caller
             self._problem.budget.renew()
-            enclosure = plan.run(lambda enclosure: enclosure.within(rtol))
+            if is_whole and not structured and (enclosed := self._enclosed()) is not None:
+                return enclosed * self._to_caller
+            chosen = None if is_whole else self._selection(select)
+            return largest_singular_value(self._estimate, self._errors(structured), chosen)[0] * self._to_caller
+
+    def _enclosed(self) -> float | None:
+        """κ as `condition` has it, if the columns have one level."""
+        estimate, rtol = self._estimate, self._problem.options.rtol
+        if isinstance(estimate, Estimate) and estimate.solved.plan:
+            enclosure = estimate.solved.plan.run(lambda enclosure: enclosure.within(rtol))
             enclosure.require_within(rtol)
-            return enclosure.kappa * self._to_caller
+            return enclosure.kappa
+        if isinstance(estimate, TruncatedEstimate) and estimate.noise.is_uniform and estimate.cut:
+            return estimate.cut.enclose().low
+        return None
 
     def worst_case(self, structured: bool = False) -> tuple[Operator, Array]:
         """The change (dA, db) of size 1 that moves x by κ. dA is an operator."""
@@ -112,7 +120,7 @@ class Sensitivity:
         with self._working():
             problem, factor = self._problem, self._error_size(absolute)
             chosen = None if problem.comm.broadcast(select is None) else self._selection(select)
-            rows = problem.n if chosen is None else chosen._rows.size
+            rows = self.x.size if chosen is None else chosen._rows.size
             if rows > EXACT_ENTRIES and rows * rows * problem.dtype.itemsize > problem.options.max_memory:
                 raise InputError(
                     f"A covariance of {rows:,} x {rows:,} does not fit in max_memory. Ask for a part of it with "
@@ -159,7 +167,7 @@ class Sensitivity:
 
     def _selection(self, select: Any) -> Operator:
         """Rank 0's."""
-        n, columns = self.x.size, self._problem.columns
+        n, columns = self.x.size, self._problem.unknowns
         if columns.comm.rank > 0:
             return distributed(None, columns)
         if isinstance(select, slice):
@@ -196,6 +204,7 @@ def sensitivity(
     noise: Any = None,
     regularization: Tikhonov | None = None,
     intercept: bool = False,
+    rank: Rank = None,
     method: str = "auto",
     rtol: float = 1e-2,
     preconditioner: Any = None,
@@ -225,4 +234,4 @@ def sensitivity(
     """
     with (ranks := as_communicator(comm)).together():
         options = check_options(method, rtol, preconditioner, frobenius_norm, max_products, max_memory, rng, progress)
-        return Sensitivity(*solve_problem(A, b, noise, regularization, intercept, options, ranks))
+        return Sensitivity(*solve_problem(A, b, noise, regularization, intercept, rank, options, ranks))

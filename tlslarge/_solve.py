@@ -9,21 +9,24 @@ from typing import Any
 import numpy as np
 import scipy
 
-from ._errors import InputError
-from ._estimators.choose import estimate, weighted_estimate
+from ._errors import InputError, advised
+from ._estimators.choose import estimate, truncated_estimate, weighted_estimate
 from ._estimators.estimate import Estimate
 from ._estimators.noise import Noise
+from ._estimators.truncated import TruncatedEstimate
 from ._estimators.weighted.estimate import WeightedEstimate
 from ._frames import check_labels
 from ._monitor import Monitor
 from ._operators.base import Operator
 from ._operators.low_rank import LowRank
-from ._options import Options, check_options
+from ._options import Options, Rank, check_options, check_rank
 from ._parallel.communicator import Communicator, as_communicator
 from ._problem.data import Data
 from ._regularization import Tikhonov, is_penalty
-from ._results import Stats, Step, count, jsonable
+from ._results import Stats, Step, count, jsonable, title
 from ._types import Array
+
+AnyEstimate = Estimate | TruncatedEstimate | WeightedEstimate
 
 # A χ² in a tail of its distribution of less than this chance is remarked on.
 _UNLIKELY = 0.01
@@ -46,9 +49,11 @@ class Solution:
     stats
         What ran and what it cost.
     names, response
-        The names of the entries of x, and of b, where A and b came with names.
+        The names of the columns of A, and the name of b or those of its columns, where they came with names.
     chi_square, degrees_of_freedom
-        The minimum, which is the square of `sigma`, and m - n. Both are None with regularization.
+        The minimum, which is the square of `sigma`, and m - rank for each b. Both are None with regularization.
+    rank
+        That of the corrected A: n, unless a lower one was asked for. None with regularization.
     """
 
     x: Array
@@ -58,20 +63,23 @@ class Solution:
     stats: Stats
     _correction_row: Array = field(repr=False)
     names: tuple[str, ...] | None = None
-    response: str | None = None
+    response: str | tuple[str, ...] | None = None
     chi_square: float | None = None
     degrees_of_freedom: int | None = None
+    rank: int | None = None
     _correction: tuple[Any, Array] | None = field(default=None, repr=False)
 
     def correction(self) -> tuple[Any, Array]:
         """The smallest (dA, db) with (A + dA) x = b + db.
 
-        dA is an operator of rank one. With `Noise` it is of A's own kind and shape, with no column for an intercept.
+        dA is an operator of rank one for each b. With `Noise` it is of A's own kind and shape, with no column
+        for an intercept.
         """
         if self._correction is not None:
             return copy.deepcopy(self._correction)
-        dA = LowRank(-self.residual.reshape(1, -1), self._correction_row[None, :-1])
-        return dA, -self.residual * self._correction_row[-1].real
+        rows = np.atleast_2d(self._correction_row)
+        R, d = self.residual.reshape(-1, len(rows)), len(rows)
+        return LowRank(-R.T, rows[:, :-d]), -(R @ rows[:, -d:].conj()).reshape(self.residual.shape)
 
     def to_dict(self) -> dict[str, Any]:
         """The attributes, ready for JSON. A complex array becomes {"real": …, "imag": …}."""
@@ -102,7 +110,7 @@ class Solution:
             )
         weight = "" if self.weight is None else f", Tikhonov weight {self.weight:.5g}"
         return (
-            f"Total least squares, {count(self.x.size, 'unknown')} ({self.stats})\n"
+            f"{title(self.x, self.rank, self._correction_row.ndim > 1)} ({self.stats})\n"
             f"  size of the correction {self.sigma:.5g}{weight}"
         )
 
@@ -114,6 +122,7 @@ def solve(
     noise: Any = None,
     regularization: Tikhonov | None = None,
     intercept: bool = False,
+    rank: Rank = None,
     method: str = "auto",
     rtol: float = 1e-2,
     preconditioner: Any = None,
@@ -131,19 +140,21 @@ def solve(
     A, b
         As for `condition`.
     noise
-        n + 1 standard deviations, one for each column of [A b], in that column's units and up to a common
+        Standard deviations, one for each column of [A b], in that column's units and up to a common
         factor. 0 marks an exact column, such as an intercept. Or a `Noise`, with a level for every entry.
     regularization
         A `Tikhonov`, for an ill-posed problem.
     intercept
         Append an exact column of ones to A. Its coefficient is the last of x. `noise` has no level for it, and
         a penalty leaves it alone.
+    rank
+        As for `condition`. It counts the exact columns too, and the norm that is least is that of x times the levels.
     method, rtol, preconditioner, frobenius_norm, max_products, max_memory, rng, progress, comm
         As for `condition`. A regularized problem has one method of its own, and so has `Noise`.
 
     Returns
     -------
-    A record with `x`, `residual`, `sigma`, `chi_square`, `weight`, `stats`, `correction()` and `to_dict()`.
+    A record with `x`, `residual`, `sigma`, `chi_square`, `weight`, `rank`, `stats`, `correction()` and `to_dict()`.
 
     Raises
     ------
@@ -161,17 +172,20 @@ def solve(
     """
     with (ranks := as_communicator(comm)).together():
         options = check_options(method, rtol, preconditioner, frobenius_norm, max_products, max_memory, rng, progress)
-        return solve_problem(A, b, noise, regularization, intercept, options, ranks)[0]
+        return solve_problem(A, b, noise, regularization, intercept, rank, options, ranks)[0]
 
 
 def solve_problem(
-    A: Any, b: Any, noise: Any, regularization: Any, intercept: Any, options: Options, comm: Communicator
-) -> tuple[Solution, Estimate | WeightedEstimate, Data]:
+    A: Any, b: Any, noise: Any, regularization: Any, intercept: Any, rank: Any, options: Options, comm: Communicator
+) -> tuple[Solution, AnyEstimate, Data]:
     """The solution in the caller's units, and what lies behind it."""
     if not isinstance(intercept, bool | np.bool_):
         raise InputError(f"intercept must be True or False, not {intercept!r}.")
     with Monitor(options.progress, comm) as monitor:
-        data = Data(A, b, options, comm, comm.broadcast(bool(intercept)), wide=is_penalty(regularization))
+        rank, intercept = comm.broadcast((check_rank(rank), bool(intercept)))
+        data = Data(A, b, options, comm, intercept, wide=rank is not None or is_penalty(regularization))
+        if rank is not None or data.problem.sides > 1:
+            _refuse_at_cut(rank, comm.gather((isinstance(noise, Noise), regularization is not None)))
         if any(comm.gather(isinstance(noise, Noise))):
             check_labels(A, b, vars(noise) if isinstance(noise, Noise) else {})
             weighted = weighted_estimate(data, noise, regularization, monitor)
@@ -179,17 +193,31 @@ def solve_problem(
             dA = dA._scaled(1 / data.scale) if isinstance(dA, Operator) else dA / data.scale
             solution = _solution(weighted, data, monitor, "newton", None)
             return replace(solution, _correction=(dA, (db / data.scale).reshape(data.b_shape))), weighted, data
-        (found,), weight = estimate(data, noise, regularization, monitor)
-    row = np.append(data.problem.columns.whole(found.correction_row[:-1]), found.correction_row[-1])
-    return replace(_solution(found, data, monitor, found.solved.method, weight), _correction_row=row), found, data
+        found: Estimate | TruncatedEstimate
+        if rank is None and data.problem.sides == 1:
+            (found,), weight = estimate(data, noise, regularization, monitor)
+        else:
+            found, weight = truncated_estimate(data, noise, rank, monitor), None
+    rows, n = found.correction_row.T, data.problem.columns.local
+    row = np.concatenate([data.problem.columns.whole(rows[:n]), rows[n:]]).T
+    return replace(_solution(found, data, monitor, found.method, weight), _correction_row=row), found, data
 
 
-def _solution(
-    found: Estimate | WeightedEstimate, data: Data, monitor: Monitor, method: str, weight: float | None
-) -> Solution:
+def _refuse_at_cut(rank: Rank, given: list[tuple[bool, bool]]) -> None:
+    what = "several right-hand sides" if rank is None else "a rank"
+    if any(has_levels for has_levels, _ in given):
+        error = InputError(f"A level for every entry is not offered with {what}.")
+        raise advised(error, "In place of Noise, give a level for each column.", "Use --noise in place of --errors.")
+    if given[0][1]:
+        error = InputError(f"Regularization is not offered with {what}.")
+        raise advised(error, "An integer rank regularizes by itself.", "--rank K regularizes by itself.")
+
+
+def _solution(found: AnyEstimate, data: Data, monitor: Monitor, method: str, weight: float | None) -> Solution:
     """All but the correction."""
     problem, sigma = data.problem, found.sigma / data.scale / found.unit
     x, residual = data.x_for_caller(found.x), (found.residual / data.scale).reshape(data.b_shape)
-    fit = (None, None) if weight else (sigma * sigma, problem.m - problem.n)
+    rank = found.rank if isinstance(found, TruncatedEstimate) else problem.n
+    fit = (None, None, None) if weight else (sigma * sigma, (problem.m - rank) * problem.sides, rank)
     stats = monitor.stats(method, problem.budget.spent)
     return Solution(x, residual, sigma, weight, stats, np.empty(0), data.names, data.response, *fit)

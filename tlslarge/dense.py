@@ -15,9 +15,11 @@ from ._errors import ConvergenceError, InputError
 from ._lazy import lazy
 from ._methods.dense import DenseMethod
 from ._monitor import Monitor
-from ._options import check_options
+from ._options import Rank, check_options, check_rank
 from ._parallel.communicator import SERIAL
 from ._problem.data import Data
+from ._subspace.cut import cut_at, plain_or_cut
+from ._subspace.kappa import Interval, by_derivative
 from ._types import Array
 
 __all__ = ["baboulin_gratton_upper", "bjorck_estimate", "factor_four_bounds", "kappa"]
@@ -25,12 +27,17 @@ __all__ = ["baboulin_gratton_upper", "bjorck_estimate", "factor_four_bounds", "k
 _MAX_KRONECKER_BYTES = 2**31
 
 
+def _data(A: Any, b: Any, wide: bool = False) -> Data:
+    return Data(A, b, check_options("dense", 1e-2, None, None, 2**62, None, 0, False), SERIAL, wide=wide)
+
+
 class _Factored:
     """The SVDs of [A b] and of A, in the paper's symbols, for data scaled by `scale`."""
 
-    def __init__(self, A: Any, b: Any) -> None:
-        data = Data(A, b, check_options("dense", 1e-2, None, None, 2**62, None, 0, False), SERIAL)
+    def __init__(self, data: Data) -> None:
         self.problem = problem = data.problem
+        if problem.sides > 1:
+            raise InputError('The paper has one b. Only dense.kappa with formula="svd" takes several.')
         method = DenseMethod(problem, Monitor(False))
         self.enclosure = method.run(lambda enclosure: True)
         pair = self.enclosure.pair
@@ -108,7 +115,7 @@ _FORMULAS: dict[str, Callable[[_Factored], float]] = {
 }
 
 
-def kappa(A: Any, b: Any, formula: str = "svd") -> float:
+def kappa(A: Any, b: Any, formula: str = "svd", rank: Rank = None) -> float:
     """The exact absolute condition number.
 
     Parameters
@@ -116,6 +123,8 @@ def kappa(A: Any, b: Any, formula: str = "svd") -> float:
     formula
         "svd", from the SVD of [A b] alone; "kronecker", the norm of the Jacobian, for tiny problems only;
         "cholesky"; or "baboulin-gratton", from the SVDs of A and [A b].
+    rank
+        As for `condition`. With a rank or several right-hand sides, only "svd" applies.
 
     Examples
     --------
@@ -125,8 +134,20 @@ def kappa(A: Any, b: Any, formula: str = "svd") -> float:
     """
     if not isinstance(formula, str) or formula not in _FORMULAS:
         raise InputError(f"formula must be one of {', '.join(_FORMULAS)}, not {formula!r}.")
-    f = _Factored(A, b)
-    return float(_FORMULAS[formula](f)) * f.scale
+    if (rank := check_rank(rank)) is not None and formula != "svd":
+        raise InputError(f'The formula {formula!r} is for the full rank. With rank, use formula="svd".')
+    data = _data(A, b, wide=rank is not None)
+
+    def plain() -> float:
+        return float(_FORMULAS[formula](_Factored(data))) * data.scale
+
+    def at_cut() -> float:
+        cut = cut_at(data.problem, rank, 0, Monitor(False), may_be_plain=True)
+        assert cut is not None, "A is not zero"
+        *_, last = by_derivative(cut.split, Interval())
+        return last.low * data.scale
+
+    return plain_or_cut(data.problem, rank, plain, at_cut) if formula == "svd" else plain()
 
 
 def factor_four_bounds(A: Any, b: Any) -> tuple[float, float]:
@@ -143,7 +164,7 @@ def factor_four_bounds(A: Any, b: Any) -> tuple[float, float]:
     >>> lower <= tlslarge.dense.kappa(A, b) < 4 * lower
     True
     """
-    f = _Factored(A, b)
+    f = _Factored(_data(A, b))
     last = float(f.s[-1]) / f.alpha * f.scale
     if f.alpha > 0.5:
         return last, last / f.alpha
@@ -161,7 +182,7 @@ def baboulin_gratton_upper(A: Any, b: Any) -> float:
     >>> tlslarge.dense.baboulin_gratton_upper(A, b) >= tlslarge.dense.kappa(A, b)
     True
     """
-    f = _Factored(A, b)
+    f = _Factored(_data(A, b))
     return math.sqrt(f.nodes[0] + 2 * f.sigma**2) / f.alpha / f.enclosure.high.gap * f.scale
 
 
@@ -174,6 +195,6 @@ def bjorck_estimate(A: Any, b: Any) -> float:
     >>> round(tlslarge.dense.bjorck_estimate(*tlslarge.gallery.van_huffel(8)), 3)
     6.828
     """
-    f = _Factored(A, b)
+    f = _Factored(_data(A, b))
     gap = f.enclosure.high.gap
     return float(la.norm(f.C[:, :-1], 2)) * (math.sqrt(gap + f.sigma**2) + f.sigma) / gap

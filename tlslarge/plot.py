@@ -12,7 +12,9 @@ import scipy
 from ._deblur import Deblurred
 from ._errors import InputError, import_extra
 from ._estimators.estimate import Estimate
+from ._estimators.truncated import TruncatedEstimate
 from ._estimators.weighted.entries import EntryErrors
+from ._estimators.weighted.estimate import WeightedEstimate
 from ._results import Condition, count
 from ._sensitivity import Sensitivity
 from ._types import Array
@@ -136,6 +138,8 @@ def fit(result: Sensitivity, absolute: bool = False) -> "Figure":
     problem = result._problem
     if problem.comm.size > 1:
         raise InputError("This figure needs all rows in one process. Call sensitivity without comm.")
+    if isinstance(result._estimate, TruncatedEstimate):
+        raise InputError("This figure is for one right-hand side, at the full rank.")
     figure, has_band = _figure(6.4, 4.8), bool(absolute) or problem.m > problem.n
     # From the estimate's levels to the bars, in the units of the problem.
     size = result._error_size(absolute or not has_band or not isinstance(result._estimate, Estimate))
@@ -156,7 +160,7 @@ def _levels_of_line(result: Sensitivity, j: int) -> Array | None:
     estimate, (m, n) = result._estimate, result._problem.A.shape
     if isinstance(estimate, Estimate):
         levels = np.broadcast_to(estimate.noise.levels, (m, n + 1))
-    elif isinstance(errors := estimate.errors, EntryErrors):
+    elif isinstance(estimate, WeightedEstimate) and isinstance(errors := estimate.errors, EntryErrors):
         levels = np.zeros((m, n + 1))
         levels[:, : errors.own], levels[:, n] = np.sqrt(errors.variances.operator.toarray()), errors.of_b
     else:
@@ -193,6 +197,7 @@ def _draw_line(
 
 def _draw_residuals(axes: Any, result: Sensitivity, size: float) -> None:
     estimate = result._estimate
+    assert not isinstance(estimate, TruncatedEstimate)
     if isinstance(estimate, Estimate):
         deviations = np.full(estimate.problem.m, np.linalg.norm(estimate.noise.levels * estimate.z))
     else:
@@ -281,6 +286,7 @@ def _draw_bounds(figure: Any, result: Condition) -> None:
         colour = _UPPER if is_upper else _LOWER
         axes.plot([1, ratio], [row, row], color=colour, marker="<" if is_upper else ">", markevery=[1])
         missing = "needs α ≤ 1/2" if is_upper else "needs n > 1"
+        missing = missing if result.spectrum.gap is not None else "needs one b at rank n"
         source = "Jia-Li" if name[-1].isdigit() else "enclosure,"
         labels.append(f"{source} {name}\n{missing if value is None else f'{value:.4g}'}")
     upper, lower = ratios[2:4]

@@ -79,7 +79,6 @@ def test_a_file_cut_at_any_character_is_refused(file):
     ("text", "message"),
     [
         (boeing("RRA", A), "no right-hand side"),
-        (boeing("RRA", A, np.column_stack([B, B])), "Several right-hand sides"),
         (boeing("RRE", A, B), "unassembled"),
         (boeing("RSA", A, B), "symmetric but is 5 x 3"),
         (boeing("RRA", A, B, form="(3A23)"), "format"),
@@ -89,3 +88,8 @@ def test_a_file_cut_at_any_character_is_refused(file):
 def test_what_is_not_one_problem_is_refused(file, text, message):
     with pytest.raises(InputError, match=message):
         load(file(text))
+
+
+def test_several_right_hand_sides_are_columns(tmp_path):
+    (tmp_path / "p.rra").write_text(boeing("RRA", A, sides := np.column_stack([B, -2 * B])))
+    np.testing.assert_allclose(load(tmp_path / "p.rra")[1], sides)

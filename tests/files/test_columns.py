@@ -324,8 +324,8 @@ def test_dropping_is_not_for_bad_cells_nor_for_rows_whose_cells_may_have_moved(f
 def test_the_options_reach_both_files(table):
     first, second = table(rows_of(site=SITES, t=["NA", *T[1:]], u=V)), table(rows_of(v=[*V[:3], None], w=T), "b")
     assert_t_and_v(first, "2 of 4 rows", second, slice(1, 3), columns=["t"], response="v", drop_missing=True)
-    with pytest.raises(InputError, match=r"'v', 'w'.*response="):
-        load(first, second, columns=["t"], drop_missing=True)
+    with pytest.warns(UserWarning, match="2 of 4 rows"):
+        np.testing.assert_array_equal(load(first, second, columns=["t"], drop_missing=True)[1], np.c_[V, T][1:3])
 
 
 @pytest.mark.parametrize("save", [np.save, lambda file, M: sp.save_npz(file, sp.csr_array(M))], ids=["dense", "sparse"])

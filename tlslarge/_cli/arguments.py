@@ -34,8 +34,9 @@ def parser() -> argparse.ArgumentParser:
 
     for sub in (condition, solve):
         sub.add_argument("problem", metavar="PROBLEM", help="a file with A and b, with A alone, or a table [A b]")
-        sub.add_argument("rhs", metavar="RHS", nargs="?", help="a file with b")
+        sub.add_argument("rhs", metavar="RHS", nargs="?", help="a file with b, or with several columns of it")
         sub.add_argument("-o", dest="output", metavar="X", help="write x to this file, in the format of its extension")
+        sub.add_argument("--rank", metavar="K|auto", type=_rank, help="truncate, or allow for dependent columns")
         _table_options(sub.add_argument_group("tables", "A column is given by its name, or by its number from 1."))
     condition.add_argument("--rtol", metavar="R", type=float, default=1e-2, help="width of the enclosure (0.01)")
     condition.add_argument("--method", metavar="M", choices=METHODS, default="auto", help=", ".join(METHODS))
@@ -61,7 +62,7 @@ def parser() -> argparse.ArgumentParser:
 
 
 def _table_options(group: Any) -> None:
-    group.add_argument("--response", metavar="NAME", type=_key, help="the column that is b (the last numeric one)")
+    group.add_argument("--response", metavar="NAME", type=_keys, help="the columns of b (the last numeric one)")
     group.add_argument("--columns", metavar="A,B", type=_keys, help="the columns of A (all other numeric ones)")
     header = group.add_mutually_exclusive_group()
     header.add_argument("--header", action="store_true", default=None, help="the first row holds names")
@@ -124,6 +125,12 @@ def _weight(text: str) -> float | str:
     if (weight := as_number(text)) is None or not 0 <= weight < math.inf:
         raise argparse.ArgumentTypeError(f"the weight is auto or a number that is not negative, not {text!r}")
     return weight
+
+
+def _rank(text: str) -> int | str:
+    if text != "auto" and not (text.isdecimal() and int(text) > 0):
+        raise argparse.ArgumentTypeError(f"the rank is auto or a whole number of at least 1, not {text!r}")
+    return text if text == "auto" else int(text)
 
 
 def _taps(text: str) -> int:

@@ -21,7 +21,7 @@ def as_filter(problem: Loaded, taps: int, is_regularized: bool) -> Loaded:
             "Pick it with --columns, or save it alone."
         )
     u = np.array(problem.A.toarray() if sp.issparse(problem.A) else problem.A).reshape(-1)
-    p, m = u.size, problem.b.size
+    p, m = u.size, len(problem.b)
     kinds = {p: ("first", 0), p + taps - 1: ("full", 0)} | (
         {p - taps + 1: ("valid", taps - 1)} if 1 < taps <= p else {}
     )

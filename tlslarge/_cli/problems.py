@@ -1,5 +1,6 @@
 """`tlslarge condition` and `tlslarge solve`."""
 
+import math
 import sys
 import warnings
 from argparse import Namespace
@@ -35,14 +36,20 @@ def condition(args: Namespace, parallel: bool) -> None:
     with _problem(args, world) as problem:
         try:
             result = _condition.condition(
-                problem.A, problem.b, method=args.method, rtol=args.rtol, progress=show_progress(), comm=world.comm
+                problem.A,
+                problem.b,
+                rank=args.rank,
+                method=args.method,
+                rtol=args.rtol,
+                progress=show_progress(),
+                comm=world.comm,
             )
         except ConvergenceError as error:
             if error.partial is not None:
                 print(f"Not converged. These bounds still hold:\n{error.partial}", file=sys.stderr)
             raise
         if args.output is not None:
-            world.first(lambda: write_solution(args.output, result.x, problem.names))
+            world.first(lambda: write_solution(args.output, result.x, problem.names, None, problem.response))
         if args.plot is not None:
             world.first(lambda: write_figure(args.plot, plot_condition(result)))
     if args.json:
@@ -58,6 +65,8 @@ def solve(args: Namespace, parallel: bool) -> None:
         _refuse_ranks(world, "--plot")
         check_figure(args.plot, [args.problem, args.rhs, args.output])
     with _problem(args, world, tuple(args.errors or ()), args.correlation) as problem:
+        if args.plot is not None and (problem.b.ndim > 1 or args.rank is not None):
+            raise InputError("--plot draws the fit of one b at the full rank. Leave it out.")
         n, intercept = problem.A.shape[1], ["intercept"] * args.intercept
         s = sensitivity(
             problem.A,
@@ -65,6 +74,7 @@ def solve(args: Namespace, parallel: bool) -> None:
             noise=_noise(args, problem),
             regularization=None if args.regularize is None else Tikhonov(args.regularize),
             intercept=args.intercept,
+            rank=args.rank,
             progress=show_progress(),
             comm=world.comm,
         )
@@ -73,7 +83,7 @@ def solve(args: Namespace, parallel: bool) -> None:
         errors = _unless_impossible("standard errors", lambda: s.standard_errors(args.absolute))
         kappa = _unless_impossible("kappa", s.kappa)
         if args.output is not None:
-            world.first(lambda: write_solution(args.output, s.x, names, errors))
+            world.first(lambda: write_solution(args.output, s.x, names, errors, problem.response))
         if args.plot is not None:
             write_figure(args.plot, plot.fit(s, args.absolute))
     if args.json:
@@ -87,7 +97,10 @@ def solve(args: Namespace, parallel: bool) -> None:
     if errors is not None and (args.errors or args.absolute):
         scaled = "are scaled by sqrt(chi-square / degrees of freedom); --absolute leaves that out"
         print(f"  standard errors {'take the levels at their word' if args.absolute else scaled}")
-    print(_table(labels[:_MAX_PRINTED], s.x, errors))
+    if s.x.ndim == 1:
+        return print(_table(labels[:_MAX_PRINTED], s.x, errors))
+    for j, name in enumerate(problem.response or (f"b[:, {j}]" for j in range(s.x.shape[1]))):
+        print(_table(labels[:_MAX_PRINTED], s.x[:, j], None if errors is None else errors[:, j], f"for {name}"))
 
 
 @contextmanager
@@ -107,7 +120,7 @@ def _problem(
     except InputError as error:
         raise with_command(error, args) from error.__cause__
     if is_signal:
-        problem = as_filter(problem, args.toeplitz, bool(vars(args).get("regularize")))
+        problem = as_filter(problem, args.toeplitz, bool(args.rank or vars(args).get("regularize")))
     tell: Callable[[str], None] = say
     with warnings.catch_warnings():
         warnings.simplefilter("default", UserWarning)
@@ -148,20 +161,21 @@ def _noise(args: Namespace, problem: Loaded) -> Noise | list[float] | None:
         return Noise(*problem.levels[:3])
     if args.noise is None:
         return None
+    sides = math.prod(problem.b.shape[1:])
     if args.toeplitz is None:
-        return _levels(args.noise, problem.A.shape[1])
-    of_input, of_b = _levels(args.noise, 1)
-    return [of_input] * args.toeplitz + [of_b]
+        return _levels(args.noise, problem.A.shape[1] + sides)
+    of_input, *of_b = _levels(args.noise, 1 + sides)
+    return [of_input] * args.toeplitz + of_b
 
 
-def _levels(text: str, n: int) -> list[float]:
+def _levels(text: str, count: int) -> list[float]:
     try:
         levels = [float(word) for word in text.split(",")]
     except ValueError:
         raise InputError(f"--noise takes numbers separated by commas, such as 1,0.5,2, not {text!r}.") from None
-    if len(levels) != n + 1:
+    if len(levels) != count:
         raise InputError(
-            f"--noise needs {n + 1} levels, one for each column of A and one for b, but got {len(levels)}. "
+            f"--noise needs {count} levels, one for each column of A and of b, but got {len(levels)}. "
             "The column that --intercept adds takes none."
         )
     return levels
@@ -176,10 +190,10 @@ def _unless_impossible(name: str, figure: Callable[[], T]) -> T | None:
         return None
 
 
-def _table(labels: list[str], x: Array, errors: Array | None) -> str:
+def _table(labels: list[str], x: Array, errors: Array | None, heading: str = "") -> str:
     # A name comes from the user's file, and must not bring line breaks or escape codes to the terminal.
-    labels = ["".join(c if c.isprintable() else repr(c)[1:-1] for c in label) for label in labels]
-    rows: list[tuple[Any, ...]] = [("", "coefficient", "standard error")]
+    heading, *labels = ("".join(c if c.isprintable() else repr(c)[1:-1] for c in text) for text in [heading, *labels])
+    rows: list[tuple[Any, ...]] = [(heading, "coefficient", "standard error")]
     rows += [(label, f"{x[j]:.8g}", "-" if errors is None else f"{errors[j]:.3g}") for j, label in enumerate(labels)]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = [f"  {name:<{widths[0]}}  {value:>{widths[1]}}  {error:>{widths[2]}}" for name, value, error in rows]

@@ -4,6 +4,7 @@ import csv
 import io
 import shlex
 from argparse import Namespace
+from collections.abc import Iterable
 
 from .._errors import InputError, for_command
 
@@ -13,15 +14,12 @@ def with_command(error: InputError, args: Namespace) -> InputError:
     if (pairs := getattr(error, "pairs", None)) is None:
         return error
     given = vars(args)
-    errors = io.StringIO()
-    csv.writer(errors, lineterminator="").writerow(
-        f"{key}={level}" for key, level in [*(given.get("errors") or ()), *pairs]
-    )
+    errors = _joined(f"{key}={level}" for key, level in [*(given.get("errors") or ()), *pairs])
     is_solve = "errors" in given
     values = {
-        "--response": args.response,
+        "--response": args.response and _joined(args.response),
         "--toeplitz": args.toeplitz,
-        "--errors": errors.getvalue(),
+        "--errors": errors,
         "--correlation": given.get("correlation") or vars(error)["correlation"],
         "-o": args.output,
         "--plot": args.plot if is_solve else None,
@@ -42,3 +40,8 @@ def with_command(error: InputError, args: Namespace) -> InputError:
         f"{for_command(error)}\nOr, if they are standard deviations in the units of their columns, use them{constant}:"
         f"\n  {command}"
     )
+
+
+def _joined(items: Iterable[object]) -> str:
+    csv.writer(text := io.StringIO(), lineterminator="").writerow(items)
+    return text.getvalue()

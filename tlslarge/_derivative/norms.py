@@ -8,8 +8,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._enclosure.quadrature import InverseQuadrature
-from .._enclosure.random_start import RISK, lower_bound
+from .._enclosure.largest import largest_eigenvalue
+from .._enclosure.random_start import RISK
 from .._estimators.estimate import EXACT, IN_SAMPLE, Differentiable
 from .._krylov.lanczos import Lanczos
 from .._operators.base import Operator
@@ -31,38 +31,30 @@ def largest_singular_value(
     """The norm within rtol, and a way to get the direction in which the output then moves."""
     problem, rtol = estimate.problem, estimate.problem.options.rtol
     dtype = np.result_type(problem.dtype, *([] if select is None else [select.dtype]))
-    output = problem.columns if select is None else select._rows
+    output = problem.unknowns if select is None else select._rows
     reals = Layout([count * dtype.itemsize // 8 for count in output.counts], output.comm)
     # A solve passes over a direction whose share is under its tolerance, and a random vector has 1/√n of each.
-    accuracy = min(rtol / 100, 1e-3 / math.sqrt(problem.n))
+    accuracy = min(rtol / 100, 1e-3 / math.sqrt(problem.unknowns.size))
 
     def square(parts: Array) -> Array:
         return _square(estimate, errors, select, parts.view(dtype), accuracy).view(float)
 
     first, memory = reals.random_unit(problem.options.streams("derivative"), float), problem.options.max_memory
     lanczos = Lanczos(square, reals, first, memory=memory, step_work=100 * problem.step_work, keep=True)
-    probe = InverseQuadrature(lanczos, 0.0)  # its nodes are the reciprocals of the eigenvalues
-    while True:
-        lanczos.advance(1)
-        (value,), (vector,) = lanczos.largest()
-        if (
-            value <= 0
-            or lanczos.exhausted
-            or lower_bound(probe, RISK, 1 / value, rtol / 100) * value >= (1 + rtol) ** -2
-        ):
-            return math.sqrt(max(value, 0.0)), lambda: lanczos.combination(vector).view(dtype)  # noqa: B023
+    value = next(low for low, high in largest_eigenvalue(lanczos, RISK, rtol / 100) if high <= low * (1 + rtol) ** 2)
+    return math.sqrt(value), lambda: lanczos.combination(lanczos.largest()[1][0]).view(dtype)
 
 
 def row_norms(estimate: Differentiable, errors: Perturbations, samples: int = SAMPLES) -> tuple[Array, Array]:
     """For each entry of x, the 2-norm and the Frobenius norm of its part of J E. They differ for complex x."""
-    problem, columns = estimate.problem, estimate.problem.columns
+    problem, columns = estimate.problem, estimate.problem.unknowns
     is_complex = problem.dtype.kind == "c"
     # E|dx|² and E dx² under unit errors, which hold the 2 x 2 covariance of the real and imaginary parts.
     variance = np.zeros(columns.local)
     pseudovariance: Array = np.zeros(columns.local, problem.dtype)
-    if problem.n <= EXACT_ENTRIES:
+    if columns.size <= EXACT_ENTRIES:
         phases = np.array([1, 1j] if is_complex else [1])
-        for i in range(problem.n):
+        for i in range(columns.size):
             unit = columns.unit(i, problem.dtype)
             gradients = [estimate.adjoint(phase * unit, _IN_ROW) for phase in phases]
             changes = [errors.steepest(gradient) for gradient in gradients]
@@ -83,7 +75,7 @@ def covariance(estimate: Differentiable, errors: Perturbations, select: Operator
     """The mean of (P dx)(P dx)ᴴ, whole on every rank, under unit errors in the real and in any imaginary parts."""
     problem = estimate.problem
     dtype = np.result_type(problem.dtype, *([] if select is None else [select.dtype]))
-    output, phases = problem.columns if select is None else select._rows, [1, 1j] if dtype.kind == "c" else [1]
+    output, phases = problem.unknowns if select is None else select._rows, [1, 1j] if dtype.kind == "c" else [1]
     matrix = np.zeros((output.size, output.size), dtype)
     for i in range(output.size):
         for phase in phases:

@@ -57,13 +57,16 @@ class Enclosure:
     def require_within(self, rtol: float) -> None:
         """For an enclosure that can get no narrower."""
         if not self.within(rtol):
-            reached = self.width * (1 + self.allowance) ** 2 - 1
-            raise advised(
-                ConvergenceError(f"Rounding keeps the enclosure {reached:.1e} wide, more than rtol = {rtol:g}."),
-                "Pass a larger rtol, or use the bounds in this error's `partial`. If x itself is too uncertain, "
-                "regularize with solve(..., regularization=Tikhonov()).",
-                "tlslarge condition takes a larger --rtol.",
-            )
+            raise too_wide(self.width * (1 + self.allowance) ** 2 - 1, rtol)
+
+
+def too_wide(reached: float, rtol: float) -> ConvergenceError:
+    return advised(
+        ConvergenceError(f"Rounding keeps the enclosure {reached:.1e} wide, more than rtol = {rtol:g}."),
+        "Pass a larger rtol, or use the bounds in this error's `partial`. If x itself is too uncertain, "
+        "regularize with solve(..., regularization=Tikhonov()).",
+        "tlslarge condition takes a larger --rtol.",
+    )
 
 
 def rounding_allowance(problem: Problem, pair: SingularPair, y: float) -> float:
@@ -77,3 +80,8 @@ def require_generic(problem: Problem, pair: SingularPair, high: Roots) -> None:
         raise nongeneric("A has a singular value no larger than the smallest of [A b]")
     if rounding_allowance(problem, pair, high.y) >= 1:
         raise nongeneric("the smallest singular values of A and of [A b] are so close that rounding decides x")
+
+
+def is_generic(enclosure: Enclosure) -> bool:
+    """Enough for a solution: κ is finite, and small enough that rounding leaves something of x."""
+    return min(enclosure.low) > 0 and enclosure.allowance < 1

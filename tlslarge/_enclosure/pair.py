@@ -16,8 +16,9 @@ def nongeneric(reason: str) -> NongenericError:
     remove = "Remove columns of A that are zero or depend on others"
     return advised(
         NongenericError(f"The problem has no unique solution to working precision: {reason}."),
-        f"{remove}, or regularize with solve(..., regularization=Tikhonov()).",
-        f"{remove}.",
+        f'{remove}, or keep them with rank="auto". An ill-posed problem needs an integer rank, or '
+        "solve(..., regularization=Tikhonov()).",
+        f"{remove}, or keep them with --rank auto. An ill-posed problem needs --rank K, or solve --regularize auto.",
     )
 
 

@@ -5,14 +5,17 @@ from typing import Any
 
 from .._errors import ConvergenceError, InputError, with_partial
 from .._monitor import Monitor
+from .._options import Rank
 from .._problem.data import Data
 from .._problem.problem import Problem
+from .._subspace.cut import plain_or_cut
 from .estimate import Estimate
 from .mixed import mixed
 from .noise import ColumnNoise, Noise
 from .penalty import Penalty
 from .tikhonov import regularized
 from .tls import total_least_squares
+from .truncated import TruncatedEstimate
 from .weighted.estimate import WeightedEstimate, maximum_likelihood
 from .weighted.levels import errors_of
 
@@ -38,6 +41,19 @@ def estimate(
     except ConvergenceError as error:
         raise with_partial(error) from None
     return [Estimate(problem, errors, solved) for problem, solved in zip(problems, solutions, strict=True)], weight
+
+
+def truncated_estimate(data: Data, noise: Any, rank: Rank, monitor: Monitor) -> Estimate | TruncatedEstimate:
+    """For several right-hand sides, or a rank."""
+    problem = data.problem
+
+    def truncated() -> Estimate | TruncatedEstimate:
+        return TruncatedEstimate(problem, ColumnNoise.of(noise, data), rank, monitor)
+
+    try:
+        return plain_or_cut(problem, rank, lambda: estimate(data, noise, None, monitor)[0][0], truncated)
+    except ConvergenceError as error:
+        raise with_partial(error) from None
 
 
 def weighted_estimate(data: Data, noise: Noise, regularization: Any, monitor: Monitor) -> WeightedEstimate:

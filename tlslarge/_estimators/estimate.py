@@ -73,6 +73,7 @@ class Estimate:
     def __init__(self, problem: Problem, noise: ColumnNoise, solved: Solved) -> None:
         self.problem, self.noise, self.solved, self.x = problem, noise, solved, solved.x
         self.z, self.unit = np.append(self.x, -1), noise.unit
+        self.method = solved.method
         self.residual = problem.image(self.z)
         self.residual_norm = problem.rows.safe_norm(self.residual)
         root_n = problem.extended.safe_norm(noise.levels * self.z) or math.inf
@@ -108,6 +109,10 @@ class Estimate:
         p -= self.z * problem.extended.dot(self.correction_row, p).real
         problem.budget.renew()
         return Outer(np.array([self.residual, problem.image(p)]), np.array([p, self.z]))
+
+    def directions(self) -> tuple[Array, Array]:
+        """J sees a change dC only as dC times the first of these, and dCᴴ times the second."""
+        return self.z[:, None], self.residual[:, None]
 
     def degrees_of_freedom(self) -> float:
         """Of the residual."""

@@ -12,7 +12,7 @@ import scipy.linalg as la
 
 from .._enclosure.pair import nongeneric
 from .._equations.refinement import refine
-from .._errors import NongenericError
+from .._errors import NongenericError, advised
 from .._krylov.cg import Indefinite
 from .._monitor import Monitor
 from .._operators.substituted import Projected, ScaledColumns
@@ -74,7 +74,7 @@ def _solve(problem: Problem, levels: Array, monitor: Monitor) -> Solved:
     count = problem.comm.sum(np.count_nonzero(is_exact))
     if count > 256 or (count > 4 and count * problem.n > 2**22):
         return root_search(problem, levels / max(problem.comm.gather(levels.max())), None, monitor)
-    exact = _ExactColumns(problem, is_exact)
+    exact = ExactColumns(problem, is_exact)
     if count == problem.n:
         return Solved(exact.fit, lambda g, tolerance: exact.solve(g), 1.0, "least-squares")
 
@@ -83,9 +83,10 @@ def _solve(problem: Problem, levels: Array, monitor: Monitor) -> Solved:
     scaled = ScaledColumns(projected, least / levels[:-1][~is_exact])
     reduced = problem.substituted(scaled, b)
     if reduced.norm <= 16 * problem.eps:
-        raise NongenericError(
-            "The noisy columns of A are zero or combinations of the exact ones, so x is not unique. Drop them."
+        error = NongenericError(
+            "The noisy columns of A are zero or combinations of the exact ones, so x is not unique."
         )
+        raise advised(error, 'Drop them, or pass rank="auto".', "Drop them, or give --rank auto.")
     for_b = least / levels[-1] if levels[-1] else _EXACT_B * reduced.norm / (reduced.b_norm or 1.0)
     reduced = reduced.with_b(for_b * b)
     # Projection cancels, and rounding stays that of what went in. That of b counts with the weight α.
@@ -104,12 +105,12 @@ def _solve(problem: Problem, levels: Array, monitor: Monitor) -> Solved:
     return replace(solved, x=expand(np.append(solved.x, -1))[:-1] / for_b, inverse=inverse)
 
 
-class _ExactColumns:
+class ExactColumns:
     """Least squares on a few columns A₁ of A, by Cholesky QR repeated until A₁Z is orthonormal."""
 
     def __init__(self, problem: Problem, is_exact: Array) -> None:
         self._problem, self._places = problem, np.flatnonzero(is_exact)
-        comm, dtype = problem.comm, problem.dtype
+        comm, dtype, n = problem.comm, problem.dtype, problem.columns.local
         layout = Layout(comm.gather(self._places.size), comm)
         Z, images = np.eye(layout.size, dtype=dtype), np.empty((0, problem.extended.local), dtype)
         self.condition, least = 1.0, 0.0 if layout.size else 1.0
@@ -129,8 +130,8 @@ class _ExactColumns:
             step, Z, self.condition, least = comm.broadcast((step, Z @ step, la.norm(Z @ step, 2), values[0]))
             images = step.T @ images
         self._basis = layout.own(Z)
-        self.projected = Projected(problem.A, is_exact, self._basis, np.ascontiguousarray(images[:, :-1]))
-        self.fit = self._embed(self._basis @ images[:, -1].conj())[:-1]
+        self.projected = Projected(problem.A, is_exact, self._basis, np.ascontiguousarray(images[:, :n]))
+        self.fit = self._embed(self._basis @ images[:, n:].conj())[:n].reshape(n, *problem.b.shape[1:])
         """A₁⁺b, with zeros for the other columns."""
 
     def solve(self, g: Array) -> Array:
@@ -138,13 +139,16 @@ class _ExactColumns:
         return self._embed(self._basis @ self._problem.comm.sum(self._basis.conj().T @ g[self._places]))
 
     def _embed(self, coefficients: Array) -> Array:
-        z = np.zeros(self._problem.extended.local, self._problem.dtype)
+        z = np.zeros(
+            (self._problem.extended.local, *coefficients.shape[1:]), np.result_type(self._problem.dtype, coefficients)
+        )
         z[self._places] = coefficients
         return z
 
 
 def _dependent_columns() -> NongenericError:
-    return NongenericError(
+    error = NongenericError(
         "The exact columns of A (noise level 0) are zero or linearly dependent to working precision, so x is not "
         "unique. Drop one of them; an intercept and a constant column, for instance, are the same thing."
     )
+    return advised(error, 'Or pass rank="auto".', "Or give --rank auto.")

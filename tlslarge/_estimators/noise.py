@@ -91,21 +91,22 @@ class ColumnNoise:
     @classmethod
     def of(cls, noise: Any, data: Data) -> "ColumnNoise":
         """From the caller's argument."""
-        problem, n = data.problem, data.problem.n - data.intercept
+        problem, n, d = data.problem, data.problem.n - data.intercept, data.problem.sides
         if problem.comm.broadcast(noise is None) and not data.intercept:
             data.warn_of_constant_columns()
             return cls(np.ones(problem.extended.local), is_uniform=True)
-        levels = problem.comm.broadcast(np.ones(n + 1) if noise is None or problem.comm.rank else _checked(noise, n))
+        levels = problem.comm.broadcast(np.ones(n + d) if noise is None or problem.comm.rank else _checked(noise, n, d))
         levels = np.insert(levels, [n] * data.intercept, 0.0)
         data.warn_of_constant_columns(levels > 0)
         unit = float(levels.max())
         return cls(problem.extended.own(levels / unit), unit, bool(levels.min() == unit))
 
 
-def _checked(noise: Any, n: int) -> Array:
+def _checked(noise: Any, n: int, d: int) -> Array:
     levels = as_numbers(noise, "noise")
-    if levels.shape != (n + 1,):
-        raise InputError(f"noise needs {n + 1} levels, one for each column of A and one for b, not {levels.shape}.")
+    if levels.shape != (n + d,):
+        of_b = "one for b" if d == 1 else "of b"
+        raise InputError(f"noise needs {n + d} levels, one for each column of A and {of_b}, not {levels.shape}.")
     if levels.dtype.kind == "c" or levels.min() < 0:
         raise InputError("Noise levels are standard deviations: real and not negative. 0 marks an exact column.")
     if not levels.any():

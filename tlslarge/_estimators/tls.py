@@ -2,7 +2,7 @@
 
 import math
 
-from .._enclosure.enclosure import Enclosure
+from .._enclosure.enclosure import is_generic
 from .._methods.plan import Plan
 from .._monitor import Monitor
 from .._problem.problem import Problem
@@ -11,12 +11,7 @@ from .estimate import Solved
 
 def total_least_squares(problem: Problem, monitor: Monitor) -> Solved:
     plan = Plan(problem, monitor)
-    enclosure = plan.run(_is_generic)
+    enclosure = plan.run(is_generic)
     pair, method = enclosure.pair, plan.method
     inverse = method.inverse(pair.v(), pair.sigma**2)
     return Solved(pair.x, inverse, math.sqrt(enclosure.high.node) / problem.norm, method.name, plan=plan)
-
-
-def _is_generic(enclosure: Enclosure) -> bool:
-    """Enough for a solution: κ is finite, and small enough that rounding leaves something of x."""
-    return min(enclosure.low) > 0 and enclosure.allowance < 1

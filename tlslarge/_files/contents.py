@@ -34,7 +34,7 @@ class Account:
     index: Array | None
     A: str
     b: str
-    response: str | None
+    response: str | tuple[str, ...] | None
     remarks: list[str]
     notes: list[UserWarning]
     levels: Levels

@@ -22,7 +22,7 @@ KEYWORDS = {"--header": "header=True", "--no-header": "header=False", "--drop-mi
 class TableOptions:
     """The keywords of `load`, and the command's --errors, --correlation and whether it has --toeplitz."""
 
-    response: Key | None = None
+    response: tuple[Key, ...] | None = None
     columns: tuple[Key, ...] | None = None
     header: bool | None = None
     drop_missing: bool = False
@@ -32,13 +32,9 @@ class TableOptions:
 
     @classmethod
     def checked(cls, response: Any, columns: Any, header: Any, drop_missing: Any) -> "TableOptions":
-        if columns is not None:
-            several = isinstance(columns, Iterable) and not isinstance(columns, str | bytes | set | frozenset)
-            if not (columns := tuple(map(_key, columns if several else [columns]))):
-                raise InputError("columns is empty. Name at least one column of A.")
+        response, columns = _keys(response, "response", "b"), _keys(columns, "columns", "A")
         if not isinstance(header, bool | np.bool_ | None) or not isinstance(drop_missing, bool | np.bool_):
             raise InputError(f"header and drop_missing are True or False, not {header!r} and {drop_missing!r}.")
-        response = None if response is None else _key(response)
         return cls(response, columns, None if header is None else bool(header), bool(drop_missing))
 
 
@@ -49,6 +45,15 @@ class Levels(NamedTuple):
     b: Any = 0.0
     correlation: Any = None
     rest: TableOptions = TableOptions()
+
+
+def _keys(keys: Any, name: str, of: str) -> tuple[Key, ...] | None:
+    if keys is None:
+        return None
+    several = isinstance(keys, Iterable) and not isinstance(keys, str | bytes | set | frozenset)
+    if not (keys := tuple(map(_key, keys if several else [keys]))):
+        raise InputError(f"{name} is empty. Name at least one column of {of}.")
+    return keys
 
 
 def _key(key: Any) -> Key:

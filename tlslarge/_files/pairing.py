@@ -28,7 +28,7 @@ def complete_rows(A: Account | None, m: int, b: Account | None, length: int, dro
     elif places[0][-1] != places[1][-1]:
         raise InputError(
             f"the right-hand side has shape ({length},), and A has {m} rows. "
-            f"Check that the files match: b must be one row or column of {m} numbers."
+            f"Check that the files match: b must be one row, or columns, of {m} numbers."
         )
     elif not drop:
         raise refusal(

@@ -33,7 +33,7 @@ class Loaded:
     A: Any
     b: Array
     names: list[str] | None
-    response: str | None
+    response: str | tuple[str, ...] | None
     summary: list[str]
     notes: list[UserWarning]
     levels: Levels | None = None
@@ -43,7 +43,7 @@ def load(
     path: PathLike,
     rhs: PathLike | None = None,
     *,
-    response: Key | None = None,
+    response: Key | Sequence[Key] | None = None,
     columns: Sequence[Key] | None = None,
     header: bool | None = None,
     drop_missing: bool = False,
@@ -60,10 +60,10 @@ def load(
         right-hand side of a Harwell-Boeing file, or as a column of a table.
         A ``.npy`` or Matrix Market file is A alone, and needs `rhs`.
     rhs : str or path-like, optional
-        A file with b, as one row or one column. No column of a table in `path` is then b.
-    response : str or int, optional
+        A file with b, as one row, or as one column for each right-hand side. No column of a table in `path` is then b.
+    response : str or int, or a sequence of them, optional
         The column of a table that is b, by its name or its number from 1; by default the last
-        numeric one. With `rhs`, it is a column of that file.
+        numeric one. Several are several right-hand sides. With `rhs`, they are columns of that file.
     columns : sequence of str or int, optional
         The columns of A, in this order; by default all the other numeric ones.
     header : bool, optional
@@ -75,7 +75,7 @@ def load(
     -------
     A : ndarray or scipy.sparse.csr_array, shape (m, n)
         Sparse if the file is; float64 or complex128.
-    b : ndarray, shape (m,)
+    b : ndarray, shape (m,), or (m, d) for several right-hand sides
 
     Raises
     ------
@@ -139,7 +139,7 @@ def read_problem(
             first.account or second.account, {flag: options.header, "--drop-missing": options.drop_missing or None}
         )
         b = first.rhs if rhs is None else second.matrix
-        b = _vector(b, max(b.shape, default=0) if options.signal else m, second.account, bool(first.account))
+        b = _sides(b, None if options.signal or first.account or second.account else m)
         if not (first.account or second.account):
             levels = _levels(in_a, in_b, slice(None), slice(None)) if options.errors else None
             return Loaded(A, b if options.signal else b[share].copy(), None, None, [], [], levels)
@@ -211,19 +211,16 @@ def _reading(path: Path) -> Iterator[None]:
         raise InputError(f"Cannot read {path}: memory ran out. Use a machine with more.") from error
 
 
-def _vector(b: Any, m: int, table: Account | None, beside_table: bool) -> Array:
-    """b as a vector. If a table is involved, its empty rows may yet explain another length than m."""
-    is_vector = b.ndim == 1 or (b.ndim == 2 and 1 in b.shape)
-    if table and not is_vector:
-        raise refusal(f"it has several columns of numbers, {table.b}.", "Pick b with --response.")
-    if not is_vector or 0 in b.shape or (max(b.shape) != m and not (table or beside_table)):
-        several = b.ndim == 2 and m in b.shape and min(b.shape) > 1
+def _sides(b: Any, m: int | None) -> Array:
+    """b as a vector, or as columns. m is None if a signal's length or a table's empty rows may yet explain another."""
+    is_vector = b.ndim == 1 or (b.ndim == 2 and 1 in b.shape and (m != 1 or b.shape[0] != 1))
+    if b.ndim not in (1, 2) or 0 in b.shape or m not in (None, max(b.shape) if is_vector else b.shape[0]):
         raise InputError(
-            f"the right-hand side has shape {b.shape}, and A has {m} rows. "
-            + ("Several right-hand sides are not supported: " if several else "Check that the files match: ")
-            + f"b must be one row or column of {m} numbers."
+            f"the right-hand side has shape {b.shape}" + (f", and A has {m} rows" if m else "") + ". Check that the "
+            "files match: b must be one row, or columns, with a number for each row of A."
         )
-    return _finite((b.toarray() if sp.issparse(b) else b).reshape(-1, 1), "b", 0)[:, 0]
+    b = _finite((b.toarray() if sp.issparse(b) else b).reshape(-1, 1 if is_vector else b.shape[1]), "b", 0)
+    return b[:, 0] if b.shape[1] == 1 else b
 
 
 def _finite(matrix: Any, name: str, first_row: int) -> Any:

@@ -26,9 +26,9 @@ def assign(
     """
     options, only_b = request.options, request.wanted == "b"
     A = [lookup(table, key) for key in options.columns or ()]
-    b = [] if options.response is None else [lookup(table, options.response)]
+    b = [lookup(table, key) for key in options.response or ()]
     if len(named := set(A + b)) < len(A + b):
-        twice = next(column for column in A if (A + b).count(column) > 1)
+        twice = next(column for column in A + b if (A + b).count(column) > 1)
         raise refusal(f"{twice} is picked twice.", "Name it once, in --columns or as --response.")
     if twice_used := [column for column in levels if column in named]:
         raise InputError(f"{twice_used[0]} is picked as data, and as the levels of data. Use it for one of them.")
@@ -41,6 +41,8 @@ def assign(
     # What lies to the right of a b that was not named has a say in which column that is, and so gets a note.
     chosen = len(table.columns) if A or (b and only_b) else 0
     if only_b:
+        if not b and len(numeric) > 1 and (doubt := next((c for c in numeric if c in errors or c in doubts), None)):
+            raise refusal(f"{doubt} may be an index or uncertainties, or a column of b.", "Pick b with --response.")
         b = b or numeric
     elif not A:
         _refuse_uncertainties({c: of for c, of in errors.items() if c not in named}, numeric, measured)

@@ -38,12 +38,12 @@ def read(source: Source, request: Request) -> Contents:
     if skipped := table.rows[-1] - len(table.rows) - table.headed - len(layout.units):
         remarks.append(f"Left out {count(skipped, 'line')}: titles, comments or empty.")
     names = [column.name or str(column) for column in A + b]
-    response = names[-1] if table.headed and len(b) == 1 else None
+    response = None if not (table.headed and b) else names[-1] if len(b) == 1 else tuple(names[len(A) :])
     first, index = table.columns[0], None
     if table.headed and not first.name and first not in A + b and request.wanted != "A and b":
         index = np.array(first.text.split("\n"), object) if first.text else first.values
     account = Account(table.rows, missing, index, listed(A), listed(b), response, remarks, notes, levels)
-    matrix, rhs = (np.ascontiguousarray(matrix[:, :-1]), matrix[:, -1]) if A and b else (matrix, None)
+    matrix, rhs = (np.ascontiguousarray(matrix[:, : len(A)]), matrix[:, len(A) :]) if A and b else (matrix, None)
     return replace(cut(matrix, request, rhs, names[: len(A)] if table.headed else None), account=account)
 
 

@@ -18,21 +18,26 @@ from .paths import PathLike, as_path
 from .replace import check_target, replacing
 
 Columns = dict[str, Array]
-"""`x`, and where they are known `names` and `standard_errors`."""
+"""`x`, and where they are known `names` and `standard_errors`. A matrix x may have `responses` for its columns."""
 
 
 def write_solution(
-    path: PathLike, x: Array, names: Sequence[str] | None = None, standard_errors: Array | None = None
+    path: PathLike,
+    x: Array,
+    names: Sequence[str] | None = None,
+    standard_errors: Array | None = None,
+    responses: str | Sequence[str] | None = None,
 ) -> None:
     """Write x, with its names and standard errors if the format holds more than one array."""
-    write = _writer(path)
+    write, is_matrix = _writer(path), np.ndim(x) == 2 and np.shape(x)[1] > 1
     columns: Columns = {} if names is None else {"names": np.array(names, dtype=str)}
-    columns["x"] = as_floats(np.ravel(x))
-    if standard_errors is not None:
-        columns["standard_errors"] = as_floats(np.ravel(standard_errors))
+    for name, values in {"x": x, "standard_errors": standard_errors}.items():
+        columns |= {} if values is None else {name: as_floats(np.asarray(values) if is_matrix else np.ravel(values))}
     for name, column in columns.items():
-        if len(column) != np.size(x):
-            raise InputError(f"Cannot write {path}: x has {np.size(x)} entries, {name} has {len(column)}.")
+        if len(column) != len(columns["x"]):
+            raise InputError(f"Cannot write {path}: x has {len(columns['x'])} entries, {name} has {len(column)}.")
+    if is_matrix and responses is not None:
+        columns["responses"] = np.array(responses, dtype=str)
     with replacing(path) as temporary:
         write(temporary, columns)
 
@@ -62,27 +67,29 @@ def _npz(path: Path, columns: dict[str, Any]) -> None:
 def _mat(path: Path, columns: Columns) -> None:
     from scipy.io import savemat
 
-    cells = {"names": columns["names"].astype(object)} if "names" in columns else {}
+    cells = {name: column.astype(object) for name, column in columns.items() if column.dtype.kind == "U"}
     with path.open("wb") as file:
         savemat(file, columns | cells, oned_as="column")
 
 
 def _mtx(path: Path, columns: Columns) -> None:
-    x = columns["x"]
+    height, x = len(columns["x"]), columns["x"].ravel(order="F")
     field, parts = ("complex", [x.real, x.imag]) if np.iscomplexobj(x) else ("real", [x])
-    header = f"%%MatrixMarket matrix array {field} general\n{len(x)} 1"
+    header = f"%%MatrixMarket matrix array {field} general\n{height} {len(x) // height}"
     np.savetxt(path, np.column_stack(parts), "%.17g", header=header, comments="")
 
 
-def _txt(path: Path, columns: Columns) -> None:
-    path.write_text("".join(f"{_text(value)}\n" for value in columns["x"].tolist()))
+def _txt(path: Path, columns: Columns, delimiter: str = " ") -> None:
+    rows = columns["x"].reshape(len(columns["x"]), -1).tolist()
+    path.write_text("".join(delimiter.join(map(_text, row)) + "\n" for row in rows))
 
 
 def _delimited(delimiter: str, path: Path, columns: Columns) -> None:
     if len(columns) == 1:
-        return _txt(path, columns)
+        return _txt(path, columns, delimiter)
+    columns = _one_by_one(columns)
     # A spreadsheet needs the byte-order mark to recognize UTF-8.
-    encoding = "utf-8" if "".join(columns.get("names", ())).isascii() else "utf-8-sig"
+    encoding = "utf-8" if "".join([*columns, *columns.get("names", ())]).isascii() else "utf-8-sig"
     with path.open("w", encoding=encoding, newline="") as file:
         writer = csv.writer(file, delimiter=delimiter)
         writer.writerow(columns)
@@ -111,8 +118,8 @@ def _xlsx(path: Path, columns: Columns) -> None:
         made.data_type = "n" if isinstance(value, float) and np.isfinite(value) else "s"
         return made
 
-    columns = _real_columns(columns)
-    sheet.append(list(columns))
+    columns = _real_columns(_one_by_one(columns))
+    sheet.append([cell(name) for name in columns])
     for row in _rows(columns):
         sheet.append([cell(value) for value in row])
     book.save(path)
@@ -120,10 +127,24 @@ def _xlsx(path: Path, columns: Columns) -> None:
 
 def _json(path: Path, columns: Columns) -> None:
     lists = {
-        name: (column if name == "names" else np.where(np.isfinite(column), column, np.array(None))).tolist()
+        name: (column if column.dtype.kind == "U" else np.where(np.isfinite(column), column, np.array(None))).tolist()
         for name, column in _real_columns(columns).items()
     }
     path.write_text(json.dumps(lists, allow_nan=False) + "\n")
+
+
+def _one_by_one(columns: Columns) -> Columns:
+    """For tables: a matrix as a column for each right-hand side, headed x_1 or, with its name, x_1 (name)."""
+    if columns["x"].ndim == 1:
+        return columns
+    flat: Columns = {}
+    responses = [f" ({name})" for name in columns.get("responses", ())]
+    for name, values in columns.items():
+        if values.ndim == 2:
+            flat |= {f"{name}_{j + 1}{''.join(responses[j : j + 1])}": column for j, column in enumerate(values.T)}
+        elif name != "responses":
+            flat[name] = values
+    return flat
 
 
 def _real_columns(columns: Columns) -> Columns:

@@ -45,9 +45,7 @@ class Plan:
 
     def __init__(self, problem: Problem, monitor: Monitor) -> None:
         self._problem, self._monitor, name = problem, monitor, problem.options.method
-        if problem.comm.size > 1 and name in _NEED_ALL_ROWS:
-            error = InputError(f"The method {name} needs all rows in one process.")
-            raise advised(error, 'With comm, use method="auto".', "Leave out --method, or run without mpiexec.")
+        require_all_rows(problem)
         self._earlier: list[Enclosure] = []
         self._dense, self._next_look = DenseRival(problem), 0.0
         is_quick = self._dense.work < _SHORTEST_RUN * problem.step_work
@@ -112,3 +110,9 @@ class Plan:
         self._earlier += filter(None, [self.method.best])
         self.method = method
         return method
+
+
+def require_all_rows(problem: Problem) -> None:
+    if problem.comm.size > 1 and (name := problem.options.method) in _NEED_ALL_ROWS:
+        error = InputError(f"The method {name} needs all rows in one process.")
+        raise advised(error, 'With comm, use method="auto".', "Leave out --method, or run without mpiexec.")

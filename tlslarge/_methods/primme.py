@@ -16,6 +16,7 @@ from .._equations.resolvent import Resolvent
 from .._errors import ConvergenceError, advised, import_extra
 from .._krylov.cg import Indefinite
 from .._krylov.recurrence import SMALL
+from .._problem.problem import Problem
 from .._types import Array, LinearMap
 from .base import Iterative
 
@@ -48,45 +49,52 @@ class Primme(Iterative):
         # PRIMME's errors are relative to ‖C‖. Shortening a long b moves the small singular values only by about
         # (‖A‖ / ‖b‖)², relatively, and the Rayleigh-Ritz step on the true C takes most of that back.
         columns = np.append(np.ones(problem.n), 1 / max(1, problem.b_norm / (_LONGEST_B * problem.norm)))
-        basis = la.qr(columns[:, None] * self._svds(columns), mode="economic")[0]
+        basis = la.qr(columns[:, None] * singular_vectors(problem, min(2, problem.n), "SM", columns), mode="economic")[
+            0
+        ]
         images = problem.image(np.ascontiguousarray(basis))
         _, values, right = la.svd(images, full_matrices=False)
         return values[::-1], basis @ right[-1].conj()
 
-    def _svds(self, columns: Array) -> Array:
-        """The two smallest right singular vectors of C · diag(columns)."""
-        primme = import_extra("primme", "primme", 'method="primme"')
-        problem = self.problem
-        size, height = problem.n + 1, max(problem.m, problem.n + 1)  # a row of zeros makes a square A's σ = 0 visible
-        callbacks = _Callbacks(problem.dtype)
-        forward = callbacks.wrap(lambda z: np.append(problem.image(columns * z), np.zeros(height - problem.m)), height)
-        backward = callbacks.wrap(lambda u: columns * problem.coimage(u[: problem.m]), size)
-        settings: dict[str, Any] = {}
-        if problem.options.preconditioner is not None and problem.shifted is not None:
-            solve, last = (
-                problem.shifted.at(0.0) or np.copy,
-                1 / ((columns[-1] * problem.b_norm) ** 2 + problem.norm**2),
-            )
-            apply = callbacks.wrap(lambda f: np.append(solve(f[:-1]), last * f[-1]), size)
-            settings["precAHA"] = LinearOperator((size, size), matvec=apply, matmat=apply, dtype=problem.dtype)
-        if size <= SMALL and (size + height) * size * problem.dtype.itemsize <= problem.options.max_memory:
-            settings["ncv"] = size  # restarts stall on a graded spectrum
-        try:
-            _, values, right = primme.svds(
-                LinearOperator((height, size), forward, backward, forward, problem.dtype, backward),
-                k=min(2, problem.n),
-                which="SM",
-                tol=_TOLERANCE * problem.eps,
-                maxMatvecs=2**31 - 1,  # the budget stops it
-                method=b"primme_svds_normalequations",
-                methodStage1=b"PRIMME_DEFAULT_MIN_MATVECS",  # the default chooses by timings
-                **settings,
-            )
-        except (primme.PrimmeSvdsError, SystemError) as error:
-            raise callbacks.error or _missed(f"failed ({error})") from None
-        if len(values) == 0 or not np.isfinite(right).all():
-            raise _missed("did not converge")
-        return right.conj().T
+
+def singular_vectors(problem: Problem, count: int, which: str, columns: Array | None = None) -> Array:
+    """The right singular vectors of C · diag(columns) for the smallest values, "SM", or the largest, "LM"."""
+    primme = import_extra("primme", "primme", 'method="primme"')
+    size, height = problem.extended.size, max(problem.m, problem.extended.size)  # rows of zeros make any σ = 0 visible
+    columns = np.ones(size) if columns is None else columns
+    callbacks = _Callbacks(problem.dtype)
+    forward = callbacks.wrap(lambda z: np.append(problem.image(columns * z), np.zeros(height - problem.m)), height)
+    backward = callbacks.wrap(lambda u: columns * problem.coimage(u[: problem.m]), size)
+    settings: dict[str, Any] = {}
+    if (
+        problem.options.preconditioner is not None
+        and problem.shifted is not None
+        and (problem.sides, which) == (1, "SM")
+    ):
+        solve, last = (
+            problem.shifted.at(0.0) or np.copy,
+            1 / ((columns[-1] * problem.b_norm) ** 2 + problem.norm**2),
+        )
+        apply = callbacks.wrap(lambda f: np.append(solve(f[:-1]), last * f[-1]), size)
+        settings["precAHA"] = LinearOperator((size, size), matvec=apply, matmat=apply, dtype=problem.dtype)
+    if size <= SMALL and (size + height) * size * problem.dtype.itemsize <= problem.options.max_memory:
+        settings["ncv"] = size  # restarts stall on a graded spectrum
+    try:
+        _, values, right = primme.svds(
+            LinearOperator((height, size), forward, backward, forward, problem.dtype, backward),
+            k=count,
+            which=which,
+            tol=_TOLERANCE * problem.eps,
+            maxMatvecs=2**31 - 1,  # the budget stops it
+            method=b"primme_svds_normalequations",
+            methodStage1=b"PRIMME_DEFAULT_MIN_MATVECS",  # the default chooses by timings
+            **settings,
+        )
+    except (primme.PrimmeSvdsError, SystemError) as error:
+        raise callbacks.error or _missed(f"failed ({error})") from None
+    if len(values) == 0 or not np.isfinite(right).all():
+        raise _missed("did not converge")
+    return right.conj().T
 
 
 class _Callbacks:

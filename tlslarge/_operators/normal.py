@@ -7,7 +7,7 @@ import numpy as np
 
 from .._lazy import lazy
 from .._preconditioners.banded import Banded, is_narrow
-from .._preconditioners.base import ShiftedSolver, cheapest
+from .._preconditioners.base import ShiftedSolver
 from .._preconditioners.spectral import Smoothed, Spectral
 from .._types import Array
 from .axis import Axis, trim
@@ -26,7 +26,7 @@ def shifted_solver(taps: Array, axes: Sequence[Axis], product_work: float) -> Sh
         n, bands = axes[0].n, NormalBands(taps, axes[0])
         if is_narrow(n, bands.width):
             solvers.append(Banded(n, bands.width, bands))
-    return cheapest(solvers, 2 * product_work)
+    return min(solvers, key=lambda solver: solver.typical_work(2 * product_work))
 
 
 def transform_solver(taps: Array, axes: Sequence[Axis]) -> ShiftedSolver:

@@ -17,8 +17,8 @@ from .._preconditioners import banded
 from .._preconditioners.base import ShiftedSolver
 from .._preconditioners.diagonal import Diagonal
 from .._preconditioners.sparse import sparse_cholesky
-from .._types import Array
-from .base import Operator, Structure, columnwise
+from .._types import Array, LinearMap
+from .base import Operator, Structure
 
 # One pass for both products touches two blocks at random. Beyond the first of these sizes in bytes they push one
 # another out of the cache, and two passes are faster. Beyond the second, a wider block costs as much more.
@@ -53,15 +53,36 @@ class Sparse(Operator):
     def toarray(self) -> Array:
         return self._matrix.toarray()
 
-    @columnwise
     def _forward(self, v: Array) -> Array:
+        if v.ndim > 1:
+            return self._by_lanes(self._forward, self._gather_lanes, v, self.shape[0])
         u = np.empty(self.shape[0], v.dtype)
         on_threads(lambda i: kernels.gather(*self._piece(i), v, u), self._threads)
         return u
 
-    @columnwise
     def _backward(self, u: Array) -> Array:
+        if u.ndim > 1:
+            return self._by_lanes(self._backward, self._scatter_lanes, u, self.shape[1])
         return self._accumulate(kernels.scatter, u)[1]
+
+    def _by_lanes(self, one: LinearMap, four: LinearMap, block: Array, height: int) -> Array:
+        """A product with a block, four columns at a time where that pays."""
+        result, width = np.empty((height, block.shape[1]), block.dtype), block.shape[1]
+        whole = width - width % 4 if block.dtype.kind != "c" and self._lane_bytes == _WIDEST_ROW else 0
+        for j in range(0, whole, 4):
+            (aligned := lanes.empty(len(block), 4, float))[:] = block[:, j : j + 4]
+            result[:, j : j + 4] = four(aligned)
+        for j in range(whole, width):
+            result[:, j] = one(block[:, j].copy())
+        return result
+
+    def _gather_lanes(self, V: Array) -> Array:
+        (U := lanes.empty(self.shape[0], V.shape[1], V.dtype)).fill(0)
+        on_threads(lambda i: lanes.sweep(*self._piece(i), V, lanes.numbers(0, V), U, V[:0]), self._threads)
+        return U
+
+    def _scatter_lanes(self, U: Array) -> Array:
+        return self._accumulate(lanes.sweep, U[:0], lanes.numbers(0, U), U)[1]
 
     def _sweep(self, v: Array, keep: Any, u: Array) -> tuple[Any, Array]:
         is_apart = self._at_random * v.strides[0] > _ONE_PASS
@@ -72,7 +93,7 @@ class Sparse(Operator):
         elif is_apart:
             keep = lanes.numbers(keep, v)
             squares = on_threads(lambda i: lanes.sweep(*self._piece(i), v, keep, u, v[:0]), self._threads)
-            w = self._accumulate(lanes.sweep, v[:0], keep, u)[1]
+            w = self._scatter_lanes(u)
         else:
             squares, w = self._accumulate(lanes.sweep, v, lanes.numbers(keep, v), u)
         return sum(squares), w

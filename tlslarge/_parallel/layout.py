@@ -39,6 +39,11 @@ class Layout:
         """xᴴy for each row x, and a vector or block y."""
         return self.comm.sum((rows[:, : self._counted] @ y[: self._counted].conj()).conj())
 
+    def squares(self, rows: Array) -> Array:
+        """This rank's part of ‖x‖² for each row x."""
+        own = rows[:, : self._counted]
+        return np.einsum("ij,ij->i", own.conj(), own).real
+
     def norm(self, x: Array) -> float:
         """‖x‖, for entries whose squares neither overflow nor all underflow."""
         return math.sqrt(self.dot(x, x).real)

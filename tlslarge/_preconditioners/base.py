@@ -46,6 +46,10 @@ class ShiftedSolver(ABC):
         steps = _REFINING_STEPS if self.factorizes else steps or self.steps
         return self.first_work + setups * self.setup_work + solves * steps * (self.solve_work + step_work)
 
+    def typical_work(self, step_work: float, steps: float | None = None) -> float:
+        """For a run of which nothing is known, and which may have a weight to search for."""
+        return self.work(step_work, 10, 200, steps)
+
     def analyse(self) -> None:  # noqa: B027
         """Turn costs that were forecast into counted ones. This may take `first_work`."""
 
@@ -55,11 +59,6 @@ class ShiftedSolver(ABC):
 
         The map takes flat vectors, complex ones too when A is real.
         """
-
-
-def cheapest(solvers: Sequence[ShiftedSolver], step_work: float) -> ShiftedSolver:
-    """For a run of which nothing is known, and which may have a weight to search for."""
-    return min(solvers, key=lambda solver: solver.work(step_work, setups=10, solves=200))
 
 
 class Wrapped(ShiftedSolver):

@@ -44,18 +44,22 @@ class Data:
         options = _shared(options, comm)
         check_alignment(A, b)
         names, response = comm.broadcast((column_names(A), column_names(b)))
-        self.names, self.response = names and names + ("intercept",) * intercept, response[0] if response else None
+        self.names = names and names + ("intercept",) * intercept
+        self.response = response[0] if response and len(response) == 1 else response
         local, b = as_operator(A, "A"), as_numbers(b, "b")
         self.b_shape, self.x_shape = b.shape, _x_shape(local, b.shape)
+        if len(widths := set(comm.gather(b.shape[1] if b.shape[:-1] == local.shape[:1] else 1))) > 1:
+            raise InputError(f"Every rank must hold whole rows of b, but they have {sorted(widths)} columns.")
+        (sides,) = widths
         self.own_shape, self.intercept = comm.broadcast(local._input_shape), intercept
         """The natural shape of the caller's own unknowns."""
         local, products = as_examined(local, "A", options.streams)
         if intercept:
             local = WithIntercept(local)
-            self.x_shape = (local.shape[1], 1) if b.shape == (b.size, 1) else (local.shape[1],)
+            self.x_shape = (local.shape[1], sides) if b.shape == (local.shape[0], sides) else (local.shape[1],)
         m, n = _shape(comm.gather(local.shape), comm.broadcast(wide))
         A = distributed(local, Layout.even(n, comm))
-        b = b.astype(np.result_type(A.dtype, *comm.gather(b.dtype))).ravel()
+        b = b.astype(np.result_type(A.dtype, *comm.gather(b.dtype)), order="C").reshape(_rows_of_b(local, sides))
 
         budget = Budget(options.max_products or default_products(m, n), max(comm.gather(products)))
         if (norm := A.frobenius_norm) is None:
@@ -71,7 +75,7 @@ class Data:
         """‖A‖_F of `problem`, where it is known."""
 
     def x_for_caller(self, x: Array) -> Array:
-        return self.problem.columns.whole(x).reshape(self.x_shape).copy()
+        return self.problem.unknowns.whole(x).reshape(self.x_shape).copy()
 
     def change_from_caller(self, dA: Any, db: Any) -> Change:
         """A change of this rank's rows, checked and in the units of `problem`."""
@@ -84,12 +88,14 @@ class Data:
                 raise InputError(f"dA must have the shape {shape} of A, not {dA.shape}.")
             dA = dA if self.scale == 1 else dA._scaled(self.scale)
         db = np.zeros(self.b_shape) if db is None else as_numbers(db, "db")
-        if db.shape not in (self.b_shape, shape[:1], (shape[0], 1)):
+        if db.shape not in (self.b_shape, problem.b.shape, problem.B.shape):
             raise InputError(f"db must have the shape {self.b_shape} of b, not {db.shape}.")
         if any(problem.comm.gather(dA is not None)):
             zero = LowRank(np.zeros((1, shape[0])), np.zeros((1, shape[1])))
             dA = distributed(zero if dA is None else dA, problem.columns)
-        return Change(dA, self.scale * db.ravel().astype(np.result_type(*problem.comm.gather(db.dtype))))
+        return Change(
+            dA, self.scale * db.reshape(problem.b.shape).astype(np.result_type(*problem.comm.gather(db.dtype)))
+        )
 
     def warn_of_constant_columns(self, noisy: Array | None = None) -> None:
         """Such a column is nearly always meant as an intercept. `noisy` marks the columns that are not exact."""
@@ -127,15 +133,19 @@ def _shared(options: Options, comm: Communicator) -> Options:
 
 def _x_shape(A: Operator, b_shape: tuple[int, ...]) -> tuple[int, ...]:
     m, n = A.shape
-    shapes = {(m, 1): (n, 1), A._output_shape: A._input_shape}
+    sides = max(b_shape[1], 1) if len(b_shape) == 2 and b_shape[0] == m else 1
+    shapes = {(m, sides): (n, sides), A._output_shape: A._input_shape}
     shapes.setdefault((m,), (n,))
     if b_shape not in shapes:
-        several = len(b_shape) == 2 and b_shape[0] == m
         raise InputError(
-            f"b has the shape {b_shape}, but A is {m} x {n} and needs {' or '.join(map(str, shapes))}."
-            + " Several right-hand sides are not supported." * several
+            f"b has the shape {b_shape}, but A is {m} x {n} and needs {' or '.join(map(str, shapes))}, "
+            f"or ({m}, d) for d right-hand sides."
         )
     return shapes[b_shape]
+
+
+def _rows_of_b(A: Operator, sides: int) -> tuple[int, ...]:
+    return A.shape[:1] if sides == 1 else (A.shape[0], sides)
 
 
 def _shape(parts: list[tuple[int, int]], wide: bool) -> tuple[int, int]:
@@ -147,7 +157,11 @@ def _shape(parts: list[tuple[int, int]], wide: bool) -> tuple[int, int]:
             f"A is {m} x {widths[0]}. Total least squares needs a column, and at least as many rows as "
             "columns. Is A transposed?"
         )
-        raise advised(error, "If not, solve it with a regularization.") if 0 < m < widths[0] else error
+        raise (
+            advised(error, "If not, give it a rank or a regularization.", "If not, give --rank.")
+            if 0 < m < widths[0]
+            else error
+        )
     return m, widths[0]
 
 

@@ -13,6 +13,7 @@ from .._lazy import lazy
 from .._operators.base import Operator
 from .._operators.substituted import Substituted
 from .._options import Options
+from .._parallel.layout import Layout
 from .._preconditioners.base import ShiftedSolver
 from .._types import Array
 from .budget import Budget
@@ -25,7 +26,8 @@ _SAMPLES = 24
 class Problem:
     """`scale` times the user's data, or a problem that is derived from it. b is complex if A is.
 
-    `rows`, `columns` and `extended` are the layouts of vectors of length m, n and n + 1.
+    `rows`, `columns` and `extended` are the layouts of vectors of length m, n and n + d, and `unknowns` that of x
+    flattened by rows. b is a vector, unless it has d > 1 `sides`: then only `_subspace` can solve the problem.
     """
 
     def __init__(
@@ -38,7 +40,9 @@ class Problem:
         scale: float | None = None,
     ) -> None:
         self.A, self.b, self.options, self.budget, self.scale = A, b, options, budget, scale
-        self.rows, self.columns, self.extended = A._rows, A._columns, A._columns.extended(1)
+        self.sides = d = _width(b)
+        self.rows, self.columns, self.extended = A._rows, A._columns, A._columns.extended(d)
+        self.unknowns = Layout([d * count for count in self.columns.counts], self.columns.comm)
         self.m, self.n, self.comm = self.rows.size, self.columns.size, self.rows.comm
         self.dtype, self.eps = b.dtype, A._precision
         self.b_norm = self.rows.safe_norm(b)
@@ -54,6 +58,22 @@ class Problem:
     def rounding(self) -> float:
         """The size of the change in A that rounding amounts to."""
         return self.eps * max(self.norm, self.cancelled)
+
+    @property
+    def B(self) -> Array:
+        """b as columns."""
+        return self.b.reshape(len(self.b), self.sides)
+
+    @lazy
+    def values_of_b(self) -> Array:
+        """The singular values of B, descending."""
+        squares = np.linalg.eigvalsh(self.rows.dots(self.B.T, self.B))
+        return self.comm.broadcast(np.sqrt(np.abs(squares[::-1])))
+
+    @property
+    def rounding_of_c(self) -> float:
+        """`rounding`, for a method whose errors are relative to ‖C‖."""
+        return max(self.rounding, self.eps * math.hypot(self.norm, self.values_of_b[0]))
 
     def forward(self, v: Array) -> Array:
         """A v."""
@@ -79,17 +99,25 @@ class Problem:
 
     def gram(self, z: Array) -> tuple[float, Array]:
         """‖Cz‖² and CᴴCz."""
-        r = z[-1] * self.b
-        square, product = self.sweep(z[:-1], 1.0, r)
-        return square, np.append(product, self.rows.dot(self.b, r))
+        r = self._along_b(z)
+        square, product = self.sweep(z[: -self.sides], 1.0, r)
+        return square, np.append(product, self._with_b(r))
 
     def image(self, z: Array) -> Array:
         """C z."""
-        return self.forward(z[:-1]) + np.multiply.outer(self.b, z[-1])
+        return self.forward(z[: -self.sides]) + self._along_b(z)
 
     def coimage(self, u: Array) -> Array:
         """Cᴴu."""
-        return np.append(self.backward(u), self.rows.dot(self.b.astype(u.dtype, copy=False), u))
+        return np.concatenate([self.backward(u), self._with_b(u)])
+
+    def _along_b(self, z: Array) -> Array:
+        return np.multiply.outer(self.b, z[-1]) if self.sides == 1 else self.b @ z[-self.sides :]
+
+    def _with_b(self, u: Array) -> Array:
+        if self.sides == u.ndim == 1:  # without BLAS, whose threads would go on spinning
+            return np.array([self.rows.dot(self.b.astype(u.dtype, copy=False), u)])
+        return self.rows.dots(self.B.T, u)
 
     @property
     def products_for_entries(self) -> int:
@@ -138,7 +166,8 @@ class Problem:
         """The same A with another right-hand side."""
         other = copy.copy(self)
         other.b, other.dtype, other.b_norm, other._solvers = b, b.dtype, self.rows.safe_norm(b), lambda: self.solvers
-        vars(other).pop("correlation", None)
+        for name in ("correlation", "values_of_b"):
+            vars(other).pop(name, None)
         return other
 
     def substituted(self, A: Substituted, b: Array) -> "Problem":

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._operators.base import Operator
 from .._options import Options
-from .._preconditioners.base import ShiftedSolver, cheapest
+from .._preconditioners.base import ShiftedSolver
 from .._preconditioners.dense import DenseCholesky
 from .._preconditioners.diagonal import Diagonal
 from .._types import Array
@@ -14,6 +14,8 @@ from .budget import Budget
 
 # Jacobi's saves no more steps than the norms of the columns differ by, and solves must be that much shorter to pay.
 _UNEVEN = 30
+# Untried, a preconditioner gives way to a dense factor only if it would lose even with solves this short.
+_HOPED_FOR_STEPS = 8
 
 Solvers = list[ShiftedSolver | None]
 """The first suits a run of which nothing is known. None stands for plain conjugate gradients."""
@@ -28,7 +30,8 @@ def solvers(
     if first and first.factorizes and (norms := A._column_norms()) is not None and norms.max() > _UNEVEN * norms.min():
         found.append(Diagonal(norms**2))
     if dense := _dense(A, options, budget, step_work):
-        is_best = cheapest([first or Diagonal(np.ones(A.shape[1])), dense], step_work) is dense
+        rival = first or Diagonal(np.ones(A.shape[1]))
+        is_best = dense.typical_work(step_work) < rival.typical_work(step_work, _HOPED_FOR_STEPS)
         found.insert(0 if is_best else len(found), dense)
     return found
 

@@ -1,0 +1,131 @@
+"""Truncated TLS:    X of least norm with (A + dA) X = B + dB,    where [dA dB] cuts C = [A B] to rank k.
+
+For k = n that is TLS with several right-hand sides, and for k the rank of A it is TLS on the row space of A (Van Huffel
+and Vandewalle, 1991). `_subspace/split.py` has X and its derivative. Here they are taken back to the columns as given:
+
+    g(z) = dCᴴC z + CᴴdC z        d(ĈᴴĈ) v = Tᴴg(T v)        dZ = T dẐ - (A₁ᴴA₁)⁻¹g(Z)
+
+for the T and the exact columns A₁ of `reduction.py`. A null space N of A that was never among the vectors adds
+N NᴴdAᴴ Ĉ (ĈᴴĈ)⁺E ẐᴴẐ to dX̂, with the inverse taken on the vectors that are kept.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+import scipy.linalg as la
+
+from .._errors import ConvergenceError, advised
+from .._krylov.cg import Indefinite
+from .._krylov.orthonormal import orthonormalize
+from .._lazy import lazy
+from .._monitor import Monitor
+from .._options import Rank
+from .._preconditioners.base import by_parts
+from .._problem.change import Change, Outer
+from .._problem.problem import Problem
+from .._subspace.cut import cut_at
+from .._subspace.split import Split
+from .._types import Array
+from .estimate import EXACT
+from .noise import ColumnNoise
+from .reduction import Reduction, WithLevels
+
+
+class TruncatedEstimate:
+    """`x` is X flattened by rows. `cut` is None where X has only exact columns to go by."""
+
+    def __init__(self, problem: Problem, noise: ColumnNoise, rank: Rank, monitor: Monitor) -> None:
+        self.problem, self.noise, self.unit, d = problem, noise, noise.unit, problem.sides
+        self._T = T = (
+            Reduction(problem) if noise.is_uniform else WithLevels(problem, noise.levels, rank == "auto", monitor)
+        )
+        self.cut = cut_at(T.problem, rank, T.exact, monitor, T.is_independent) if T.problem else None
+        self.rank, self.method = (self.cut.rank + T.exact, self.cut.method) if self.cut else (T.exact, "least-squares")
+        X = self.cut.split.X if self.cut else np.zeros((T.problem.columns.local if T.problem else 0, d), problem.dtype)
+        self.Z = T.expand(np.vstack([X, -np.eye(d)])) / T.of_b
+        self.x, self._R = self.Z[:-d].ravel(), problem.image(self.Z)
+        self.residual = self._R if d > 1 else self._R[:, 0]
+
+        # The smallest correction that makes X exact is -R (ZᴴD²Z)⁻¹ZᴴD².
+        weighted = noise.levels[:, None] * self.Z
+        root = problem.comm.broadcast(la.inv(orthonormalize(problem.extended, weighted)[2]))
+        self.sigma = problem.rows.safe_norm(self._R @ root)
+        self.correction_row = (noise.levels[:, None] * (weighted @ root) @ root.conj().T).T
+
+    def degrees_of_freedom(self) -> float:
+        return (self.problem.m - self.rank) * self.problem.sides
+
+    def derivative(self, change: Change, accuracy: float = EXACT) -> Array:
+        """dX, flattened."""
+        problem, T, d, (dA, db) = self.problem, self._T, self.problem.sides, change
+        dtype = np.result_type(self.x, db, *([] if dA is None else [dA.dtype]))
+        right, left, dB = (np.ascontiguousarray(block, dtype) for block in (*self._seen, db.reshape(len(db), d)))
+        problem.budget.renew()
+        moved = dB @ right[-d:] + (0 if dA is None else dA._forward(right[:-d]))
+        back = np.zeros((len(right) - d, left.shape[1]), dtype) if dA is None else dA._backward(left)
+        back = np.vstack([back, problem.rows.dots(dB.T, left)])
+        g = back[:, : right.shape[1]] + problem.coimage(moved)
+        dZ = -T.solve(g[:, :d])
+        if self.cut:
+            with self._solving():
+                dX = self._split.to_solution(self._resolvents(T.restrict(g[:, d:]), accuracy))
+            if self.cut.null:
+                dX += self.cut.null.part(T.restrict(back[:, -d:])[:-d])
+            dZ += T.expand(np.vstack([dX, np.zeros((d, d))])) / T.of_b
+        return dZ[:-d].ravel()
+
+    def adjoint(self, t: Array, accuracy: float = EXACT) -> Outer:
+        """The gradient of Re(tᴴx) with respect to C."""
+        problem, T, d, (right, left) = self.problem, self._T, self.problem.sides, self._seen
+        dZ = np.vstack([t.reshape(-1, d), np.zeros((d, d))])
+        g = [-T.solve(dZ)]
+        if self.cut:
+            dX = T.restrict(dZ / T.of_b)[:-d]
+            with self._solving():
+                g.append(T.expand(self._resolvents(self._split.from_solution(dX), accuracy)))
+            if self.cut.null:
+                g.append(T.expand(np.vstack([self.cut.null.part(dX), np.zeros((d, d))])))
+        problem.budget.renew()
+        images = problem.image(np.ascontiguousarray((G := np.hstack(g))[:, : right.shape[1]]))
+        return Outer(np.vstack([left.T, images.T]), np.vstack([G.T, right.T]))
+
+    def directions(self) -> tuple[Array, Array]:
+        """J sees a change dC only as dC times the first of these, and dCᴴ times the second."""
+        return self._seen
+
+    @lazy
+    def _seen(self) -> tuple[Array, Array]:
+        """Z and the T vⱼ as columns; and C times them, with the factor of the null space's term."""
+        problem, T, cut, d = self.problem, self._T, self.cut, self.problem.sides
+        if cut is None:
+            return self.Z, self._R
+        right = further = np.hstack([self.Z, T.expand(self._split.side.vectors.T)])
+        if cut.null:
+            E = self._split.last_columns()
+            with self._solving():
+                kept = -self._split.resolvents(E, EXACT, np.zeros(d)) @ self._split.z_gram
+            further = np.hstack([right, T.expand(kept)])
+        problem.budget.renew()
+        return right, problem.image(further)
+
+    def _resolvents(self, F: Array, accuracy: float) -> Array:
+        assert self.cut is not None
+        if self.cut.null:
+            F[: -self.problem.sides] -= self.cut.null.part(F[: -self.problem.sides])
+        return by_parts(lambda part: self._split.resolvents(part, accuracy), self.problem.dtype)(F)
+
+    @lazy
+    def _split(self) -> Split:
+        assert self.cut is not None
+        return self.cut.for_solves()
+
+    @contextmanager
+    def _solving(self) -> Iterator[None]:
+        try:
+            yield
+        except Indefinite:
+            error = ConvergenceError("Rounding has made the equations of the derivative indefinite.")
+            raise advised(
+                error, "The gap at the cut is too narrow: choose another rank.", "Choose another --rank."
+            ) from None

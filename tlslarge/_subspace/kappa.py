@@ -1,0 +1,101 @@
+"""κ² = λ_max(J Jᴴ) for the derivative J of X, enclosed by Lanczos from a random start.
+
+For k = n and little noise the smallest singular value of A is enough, as it is for one b:
+
+    1 / (α σ̂ₙ)  ≤  κ  ≤  1 / (α sqrt(σ̂ₙ² - 3σ²)),        σ = σₙ₊₁.
+
+For (J Jᴴ)⁻¹ is the sum over the dropped j of V₁₁ ψⱼ(Σ₁²) V₁₁ᴴ, acting on X times column j of V₂₂, and
+t - 3σ² ≤ ψⱼ(t) = (t - σⱼ²)² / (t + σⱼ²) ≤ t, while AᴴA - σ²V₁₂V₁₂ᴴ ≤ V₁₁Σ₁²V₁₁ᴴ ≤ AᴴA.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from .._enclosure.largest import largest_eigenvalue
+from .._enclosure.probes import Probes, lanes_for
+from .._enclosure.quadrature import BidiagonalQuadrature, Probe
+from .._enclosure.random_start import RISK, lower_bound
+from .._krylov.cg import CERTIFYING
+from .._krylov.golub_kahan import GolubKahan
+from .._krylov.lanczos import Lanczos
+from .._parallel.layout import Layout
+from .._types import Array
+from .split import Split
+
+# A complete SVD makes a step so cheap that κ is given to all the digits that rounding leaves.
+_EXACT = 1e-12
+
+
+class Interval(NamedTuple):
+    """`low` ≤ κ ≤ `high`, but for the relative `allowance`. `floor` is a lower bound on σₙ."""
+
+    low: float = 0.0
+    high: float = math.inf
+    allowance: float = 0.0
+    floor: float = 0.0
+
+    @property
+    def lower(self) -> float:
+        return self.low / (1 + self.allowance)
+
+    @property
+    def upper(self) -> float:
+        return self.high * (1 + self.allowance)
+
+    def within(self, rtol: float) -> bool:
+        return self.upper <= (1 + rtol) * self.lower
+
+
+def by_a(split: Split, best: Interval) -> Iterator[Interval]:
+    """Ever narrower intervals from a probe of A, for as long as the two bounds above may yet close."""
+    problem, rtol, noise = split.problem, split.problem.options.rtol, 3 * split.dropped**2
+    lanes, node = lanes_for(problem, 0.0, split.kept**2), split.kept**2
+    if lanes.width > 1:
+        probe: Probe = Probes(problem, 0.0, lanes, "of A", np.zeros(problem.columns.local))
+    else:
+        first = problem.columns.random_unit(problem.options.streams("of A"), problem.dtype)
+        probe = BidiagonalQuadrature(GolubKahan(problem, first, memory=problem.options.max_memory // 2), 0.0)
+    while noise < rtol * node and probe.resolves(node) and not (best.within(rtol) or probe.recurrence.exhausted):
+        probe.recurrence.advance(probe.recurrence.stride(4e5 + 2e3 * probe.recurrence.steps))
+        if (node := probe.lowest_node(node, rtol / 1e4) * (1 + rtol / 1e4)) == 0:
+            return
+        least = lower_bound(probe, RISK, node, rtol / 1e4)
+        high = 1 / (split.alpha * math.sqrt(least - noise)) if least > noise else math.inf
+        yield (
+            best := _interval(split, 1 / (split.alpha * math.sqrt(node)), high, 0.0)._replace(floor=math.sqrt(least))
+        )
+        if best.allowance > rtol / 8:
+            return
+
+
+def by_derivative(split: Split, best: Interval) -> Iterator[Interval]:
+    """The same from J Jᴴ, until the interval is within rtol or rounding leaves nothing to gain."""
+    problem, rtol, shape = split.problem, split.problem.options.rtol, split.X.shape
+    reals = Layout([count * shape[1] * problem.dtype.itemsize // 8 for count in problem.columns.counts], problem.comm)
+    # A solve passes over a direction whose share is under its tolerance, and the guarantee is about shares that small.
+    accuracy = 0.0 if split.remainder is None else min(rtol / 100, CERTIFYING / math.sqrt(reals.size))
+
+    def square(parts: Array) -> Array:
+        return (
+            np.ascontiguousarray(split.square(parts.view(problem.dtype).reshape(shape), accuracy)).view(float).ravel()
+        )
+
+    first, work = (
+        reals.random_unit(problem.options.streams("derivative"), float),
+        problem.step_work * (1e3 if accuracy else 1),
+    )
+    lanczos = Lanczos(square, reals, first, memory=problem.options.max_memory // 2, step_work=work)
+    for low, high in largest_eigenvalue(lanczos, RISK, rtol / 1e4 if accuracy else _EXACT / 10):
+        new = _interval(split, max(math.sqrt(low), best.low), min(math.sqrt(high), best.high), accuracy)
+        yield (best := new._replace(floor=best.floor))
+        if best.high <= best.low * (1 + best.allowance + _EXACT) or (accuracy and best.within(rtol)):
+            return
+
+
+def _interval(split: Split, low: float, high: float, accuracy: float) -> Interval:
+    """κ goes with the squares of α and of the gap, whose relative errors are the uncertainty."""
+    u = max(split.uncertainty, split.backward * low * split.alpha)
+    return Interval(low, max(low, high), 4 * u + 4 * accuracy + 64 * split.problem.eps)
