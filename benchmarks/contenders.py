@@ -23,7 +23,11 @@ def problem(case, args):
 
 def ours(case, args, opaque=False, **options):
     if case != "file":  # load the compiled kernels
-        small = (20, 10) if case == "prescribed_alpha" else (min(args[0], 32 if case in ("mesh", "blur") else 500),)
+        small = (
+            (20, 10)
+            if case == "prescribed_alpha"
+            else (min(args[0], {"mesh": 32, "blur": 32, "volume": 9, "tomography": 16, "sparse": 8000}.get(case, 500)),)
+        )
         tlslarge.condition(*problem(case, (*small, *args[len(small) :])))
     A, b = problem(case, args)
     A = LinearOperator(A.shape, A.matvec, A.rmatvec, dtype=A.dtype) if opaque else A

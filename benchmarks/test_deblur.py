@@ -3,7 +3,6 @@
 It prints every figure of docs/deblurring.md. TLSLARGE_FULL takes the scenes whole, and adds 12 megapixels.
 """
 
-import os
 import timeit
 from functools import partial
 
@@ -26,9 +25,8 @@ from tests.photographs import (
     tuned_wiener,
 )
 
-from .measure import QUICK, hold, measure, once, timed
+from .measure import FULL, QUICK, hold, measure, once, timed
 
-FULL = "TLSLARGE_FULL" in os.environ and not QUICK
 SIDE = 512 if FULL else 96 if QUICK else 256
 SCENES, NOISES = ("camera", "astronaut", "coins", "moon", "brick"), (0.001, 0.01, 0.05)
 PSF = shake(27)

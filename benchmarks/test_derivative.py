@@ -10,10 +10,10 @@ from tests.oracle import truth
 from tlslarge import gallery
 
 from .contenders import problem
-from .measure import QUICK, hold, label, once, timed
+from .measure import QUICK, hold, label, once, size, timed
 
-SPARSE = (2000 if QUICK else 100_000, 0.01, 0)
-STRUCTURED = [("kamm_nagy", (m, 0)) for m in ((100,) if QUICK else (500, 10_000, 100_000))]
+SPARSE = (size(2000, 20_000, 100_000), 0.01, 0)
+STRUCTURED = [("kamm_nagy", (m, 0)) for m in size([100], [500, 10_000], [500, 10_000, 100_000])]
 STRUCTURED += [("fir", (40 if QUICK else 2000, pole, noise, 0)) for pole, noise in ((0.0, 0.01), (0.999, 0.001))]
 
 

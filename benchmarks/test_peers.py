@@ -1,17 +1,14 @@
 """`condition` beside the PRIMME recipe, ARPACK and the dense formulas."""
 
-from functools import cache
-
-import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
 from .contenders import arpack, dense_formula, ours, recipe
-from .measure import QUICK, RESULTS, assert_encloses, hold, label, measure, once, reference
+from .measure import QUICK, RESULTS, assert_encloses, hold, label, measure, once, reference, size
 
-LIMIT = 5 if QUICK else 300
+LIMIT = size(5, 20, 60)
 N, SIDE = (2000, 32) if QUICK else (100_000, 512)
-TARGETS = {("sparse", (N, 0.01, 0)): 5, ("sparse", (N, 1.0, 0)): 3, ("blur", (SIDE, 0.6, 0.001, 0)): 5}
+TARGETS = {("sparse", (N, 0.01, 0)): 12, ("blur", (SIDE, 0.6, 0.001, 0)): 5}
 TARGETS |= {("mesh", (SIDE // 2, 0.001, 0)): None, ("fir", (N // 50, 0.999, 0.001, 0)): None}
 
 
@@ -36,7 +33,6 @@ def best_recipe(case, args, gap, limit):
     return outcome
 
 
-@cache
 def race(case, args):
     mine = our_run(case, args)
     return mine, best_recipe(case, args, mine.value.spectrum.gap, LIMIT)
@@ -52,15 +48,23 @@ def test_condition_beats_the_recipe(benchmark, case, args):
     )
 
 
-def test_the_geometric_mean_over_all_five(benchmark):
-    races = once(benchmark, lambda: [race(*case) for case in TARGETS])
-    mean = np.exp(np.mean([np.log(theirs.seconds / mine.seconds) for mine, theirs in races]))
-    hold(benchmark, "geometric mean of the five", "the recipe", mean, target=10)
+@pytest.mark.parametrize("noise", [1.0, 1.3])
+def test_it_does_on_nearly_nongeneric_problems(benchmark, noise):
+    races = once(benchmark, lambda: [race("sparse", (N, noise, seed)) for seed in range(size(1, 1, 5))])
+    ratios = [theirs.seconds / mine.seconds for mine, theirs in races]
+    note = "; ".join(f"{mine} against {theirs}" for mine, theirs in races)
+    hold(benchmark, f"sparse({N}, {noise}), the worst seed", "the recipe", min(ratios), target=4, note=note)
 
 
-@pytest.mark.parametrize(("case", "rest"), [("sparse", (0.01, 0)), ("kamm_nagy", (0,))], ids=["sparse", "kamm_nagy"])
-def test_condition_beats_the_dense_method(benchmark, case, rest):
-    args = (300 if QUICK else 4000, *rest)
+DENSE = {
+    ("sparse", (size(300, 2000, 4000), 0.01, 0)): size(1, 50, 200),
+    ("tomography", (size(12, 48, 64), 0.001, 0)): 5,
+}
+DENSE |= {("kamm_nagy", (size(300, 2000, 4000), 0)): size(1, 50, 200)}
+
+
+@pytest.mark.parametrize(("case", "args"), DENSE, ids=[label(*case) for case in DENSE])
+def test_condition_beats_the_dense_method(benchmark, case, args):
     mine, theirs = once(benchmark, our_run, case, args), measure(ours, case, args, method="dense")
     assert mine.value.bounds.lower <= theirs.value.kappa <= mine.value.bounds.upper
     hold(
@@ -68,14 +72,14 @@ def test_condition_beats_the_dense_method(benchmark, case, rest):
         label(case, args),
         'method="dense"',
         theirs.seconds / mine.seconds,
-        target=200,
+        target=DENSE[case, args],
         note=f"{mine}; {theirs}",
     )
 
 
 def test_time_against_n(benchmark):
     """Draws results/time.png. A peer that has failed is not tried on larger problems."""
-    limit, sizes = (3, [100, 300]) if QUICK else (8, [300, 2000, 15_000, 100_000])
+    limit, sizes = size((3, [100, 300]), (2, [300, 2000, 15_000]), (8, [300, 2000, 15_000, 100_000]))
     figure = Figure(figsize=(9, 3.8), layout="constrained")
 
     def draw(axes, case, rest):

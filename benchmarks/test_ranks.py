@@ -10,7 +10,7 @@ from tests.test_mpi import mpiexec
 from tlslarge import gallery
 from tlslarge._options import DEFAULT_MEMORY
 
-from .measure import QUICK, hold, once
+from .measure import QUICK, hold, once, size
 
 
 def tall(n):
@@ -21,8 +21,9 @@ def tall(n):
     return A, A @ rng.standard_normal(n) + 0.01 * rng.standard_normal(m)
 
 
+N = size(2000, 100_000, 1_000_000)
 PROBLEMS = {
-    "sparse(1000000, 0.01, 0)": (lambda: gallery.sparse(2000 if QUICK else 1_000_000, 0.01), None),
+    f"sparse({N}, 0.01)": (lambda: gallery.sparse(N, 0.01), None),
     "tall, 4,000,000 x 40,000": (lambda: tall(400 if QUICK else 40_000), 1.5),
 }
 
@@ -54,7 +55,7 @@ def test_two_ranks_beside_one(benchmark, tmp_path, name):
         return "{:.2f} + {:.2f} + {:.2f} ms".format(*(1e3 * part / run["steps"] for part in seconds))
 
     def gigabytes(sizes):
-        return " and ".join(f"{size / 1e9:.2f}" for size in sizes) + " GB"
+        return " and ".join(f"{value / 1e9:.2f}" for value in sizes) + " GB"
 
     note = (
         f"{one['seconds']:.3g} s, {two['seconds']:.3g} s for {two['steps']} steps; products + exchange + the rest in a "

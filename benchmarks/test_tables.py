@@ -5,7 +5,7 @@ import numpy as np
 import tlslarge
 from tlslarge import gallery
 
-from .measure import QUICK, RESULTS, once
+from .measure import QUICK, RESULTS, once, size
 
 # The relative condition numbers that the paper prints.
 TABLE_1 = {100: 7.70e7, 300: 1.40e8, 500: 9.01e7, 10_000: None, 100_000: None, 1_000_000: None}
@@ -46,7 +46,7 @@ def best_effort(A, b):
 
 def test_table_1(benchmark, capsys):
     def row(m, printed):
-        seeds = range(2 if QUICK else 20)
+        seeds = range(size(2, 5, 20))
         found = [best_effort(*gallery.kamm_nagy(m, seed)) for seed in seeds]
         results = [result for result in found if result is not None]
         closed = sum(result.bounds.upper <= 1.01 * result.bounds.lower for result in results)
@@ -57,7 +57,7 @@ def test_table_1(benchmark, capsys):
         counts = f"{closed} / {len(results) - closed} / {len(found) - len(results)}"
         return [f"{m:,}", f"{printed:.2e}" if printed else "", *spread(results), *distances(results), counts]
 
-    rows = once(benchmark, lambda: [row(*entry) for entry in TABLE_1.items() if not QUICK or entry[0] < 500])
+    rows = once(benchmark, lambda: [row(*entry) for entry in TABLE_1.items() if entry[0] <= size(300, 10**5, 10**6)])
     publish(
         "table-1", ["m", "printed", "least", "median", "most", *BOUNDS, "closed / wider / nongeneric"], rows, capsys
     )
@@ -66,14 +66,13 @@ def test_table_1(benchmark, capsys):
 def test_table_2(benchmark, capsys):
     def row(shape, alpha, printed):
         results, differences = [], []
-        for seed in range(1 if QUICK else 10):
+        for seed in range(size(1, 2, 10)):
             A, b = gallery.prescribed_alpha(*shape, alpha, seed)
             free, dense = (tlslarge.condition(A, b, method=method) for method in ("lanczos", "dense"))
             assert free.bounds.lower <= dense.kappa <= free.bounds.upper
             results.append(free), differences.append(abs(free.kappa / dense.kappa - 1))
-        size = "{} x {}".format(*shape)
         return [
-            size,
+            "{} x {}".format(*shape),
             f"{alpha:.0e}",
             f"{printed:.2e}",
             *spread(results),
