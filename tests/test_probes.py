@@ -122,7 +122,7 @@ def test_single_precision_is_used_at_any_scale(started, unit):
     A, b = gallery.sparse(200, 0.01)
     result = tlslarge.condition(unit * A, unit * b, **side_by_side(A))
     assert result.bounds.lower <= truth(A, b).kappa / unit <= result.bounds.upper
-    assert (started[0].width, started[0].recurrence.eps) == (8, np.finfo(np.float32).eps)
+    assert started[0].recurrence.eps == np.finfo(np.float32).eps
 
 
 @pytest.mark.parametrize("copies", [1, 2, 3, 9])

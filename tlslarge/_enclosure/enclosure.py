@@ -19,7 +19,10 @@ _ROUNDING_MARGIN = 16
 
 @dataclass(frozen=True)
 class Enclosure:
-    """Bounds on the roots of the secular equations. Each figure may be off by the further relative `allowance`."""
+    """Bounds on the roots of the secular equations: `high` ones give the lower bound on κ, and `low` ones the upper.
+
+    Each figure may be off by the further relative `allowance`.
+    """
 
     pair: SingularPair
     high: Roots

@@ -1,4 +1,4 @@
-"""Gauss's rule ≥ (y, δ, λₙ) ≥ Radau's rule, with its fixed node at the probe's lower bound on λₙ.
+"""Gauss's rule ≥ (y, δ, λₙ) ≥ Radau's rule, with its fixed node at the probe's lower bound ℓ.
 
 The *measure* is the recurrence from the last unit vector, and the *probe* the one from a random vector. The loop
 advances whichever of them holds the bounds apart.

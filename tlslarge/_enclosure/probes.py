@@ -22,39 +22,53 @@ _AT_FIRST, _AT_MOST = 0.05, 0.15
 # Roundings of ‖A‖ by which a Ritz value may err, besides those that build up. The tests check the sum.
 _MARGIN = 32
 # Steps for each unit of ‖A‖ / √λₙ and of the logarithm of the threshold, in a cluster and at rtol = 0.01.
-_STEPS = 1.5
+_STEPS = 1.4
+# What it takes to find the lowest node at all, in units of that logarithm.
+_TO_FIND_IT = 5
+# Nanoseconds in a step for each byte of its vectors.
+_BYTE_WORK = 0.12
 
 
 class Lanes(NamedTuple):
-    """How many probes run side by side, in which precision, and the cost of their step over that of one."""
+    """How many probes run side by side, and in which precision. A Ritz value gets a copy every `period` steps at most."""
 
     width: int = 1
     dtype: Any = np.float64
+    period: float = 1.0
 
-    @property
-    def cost(self) -> float:
-        return 1 + 0.024 * (self.width * np.dtype(self.dtype).itemsize - 8)
+    def cost(self, problem: Problem) -> float:
+        """Of a step, over that of one probe. The entries of A are read once, but the vectors are longer."""
+        return (
+            1
+            + (self.width * np.dtype(self.dtype).itemsize - 8)
+            * _BYTE_WORK
+            * (problem.m + 3 * problem.n)
+            / problem.step_work
+        )
 
     def steps(self, problem: Problem, node: float) -> float:
         """About the most that they need, if this is the lowest node."""
-        return _STEPS * math.log(threshold(problem.n, False, RISK, self.width)) * problem.norm / math.sqrt(node)
+        growth = math.log(threshold(problem.n, False, RISK, self.width)) + _TO_FIND_IT
+        return _STEPS * growth * problem.norm / math.sqrt(node)
 
 
-def lanes_for(problem: Problem, sigma: float, node: float) -> Lanes:
-    """As many as the operator, the memory and the budget allow, where the lowest node is expected at `node`."""
-    memory, row = problem.options.max_memory // 2, problem.A._lane_bytes
+def lanes_for(problem: Problem, sigma: float, node: float, period: float = 1.0) -> Lanes:
+    """The cheapest that the operator, the memory and the budget allow, where the lowest node is expected at `node`.
+
+    With two probes or more, the threshold is about components far above what single precision adds to them.
+    """
+    memory, choices = problem.options.max_memory // 2, [Lanes()]
     if node == 0 or problem.dtype.kind == "c" or 8 * problem.n**2 <= memory:  # one probe could be orthogonalized
         return Lanes()
     products = math.inf if problem.options.max_products is None else problem.budget.left
-    error = _error(problem, SINGLE, sigma, node, Lanes(8).steps(problem, node))
+    error = _error(problem, SINGLE, sigma, node, Lanes(2).steps(problem, node) / period)
     dtype = np.dtype(np.float32 if error <= _AT_FIRST * problem.options.rtol * node else np.float64)
-    while row > dtype.itemsize:
-        lanes = Lanes(row // dtype.itemsize, dtype)
-        fits = row * (problem.m + (2 + problem.A._threads) * problem.n) <= memory
-        if fits and 8 * lanes.width * lanes.steps(problem, node) <= products:
-            return lanes
-        row //= 2
-    return Lanes()
+    for row in (8, 16, 32):
+        lanes = Lanes(row // dtype.itemsize, dtype, period)
+        fits = row <= problem.A._lane_bytes and row * (problem.m + (2 + problem.A._threads) * problem.n) <= memory
+        if fits and lanes.width > 1 and 8 * lanes.width * lanes.steps(problem, node) <= products:
+            choices.append(lanes)
+    return min(choices, key=lambda lanes: lanes.cost(problem) * lanes.steps(problem, node))
 
 
 class Probes(Probe):
@@ -65,8 +79,8 @@ class Probes(Probe):
     def __init__(self, problem: Problem, sigma: float, lanes: Lanes, purpose: str, deflated: Array) -> None:
         rng, self.width = problem.options.streams(f"{purpose}, side by side"), lanes.width
         firsts = (problem.columns.random_unit(rng, float, deflated) for _ in range(lanes.width))
-        self.recurrence = SideBySide(problem, firsts, *lanes, deflated, lanes.cost * problem.step_work)
-        self._problem, self._sigma = problem, sigma
+        self.recurrence = SideBySide(problem, firsts, *lanes[:2], deflated, lanes.cost(problem) * problem.step_work)
+        self._problem, self._sigma, self._period = problem, sigma, lanes.period
 
     def christoffel_sum(self) -> Callable[[float], float]:
         squares = [recurrence.squares() for recurrence in self.recurrence.recurrences]
@@ -99,10 +113,12 @@ class Probes(Probe):
 
     def _error(self, node: float) -> float:
         eps = self.recurrence.eps
-        return 0.0 if eps == EPS else _error(self._problem, eps, self._sigma, node, self.recurrence.steps)
+        return (
+            0.0 if eps == EPS else _error(self._problem, eps, self._sigma, node, self.recurrence.steps / self._period)
+        )
 
 
-def _error(problem: Problem, eps: float, sigma: float, node: float, steps: float) -> float:
+def _error(problem: Problem, eps: float, sigma: float, node: float, ghosts: float) -> float:
     """How far rounding may move a node. It builds up along the sums of a product, and with each ghost."""
-    error = (_MARGIN + math.sqrt(problem.A._longest_sum) + steps) * eps / 2 * problem.norm
+    error = (_MARGIN + math.sqrt(problem.A._longest_sum) + ghosts) * eps / 2 * problem.norm
     return error * (2 * math.sqrt(sigma**2 + max(node, 0)) + error)

@@ -3,7 +3,7 @@
 With C = [A b], σ its smallest singular value and v the right singular vector, let M = CᴴC - σ²I on the
 complement of v. Its eigenvalues are the nodes λᵢ = σᵢ² - σ². Seen from the last unit vector they have
 weights in proportion to βᵢ², the squared last entries of the other singular vectors, here scaled to sum to 1.
-With s²(λ) = (λ + 2σ²) / λ², the gap δ and the number y for which κ = s(y) / α are the largest numbers below
+With s²(λ) = (λ + 2σ²) / λ², the gap δ = σ̂ₙ² - σ² and the number y for which κ = s(y) / α are the largest numbers below
 every node with
 
     ‖x‖² ∫ δ / (λ - δ) ≤ 1        and        ‖x‖² ∫ s²(λ) / (s²(y) - s²(λ)) ≤ 1.

@@ -13,7 +13,7 @@ from .._parallel.layout import Layout
 from .._problem.problem import Problem
 from .._types import Array, LinearMap
 from .pair import SingularPair
-from .probes import Lanes, Probes, lanes_for
+from .probes import Lanes, Probes
 from .quadrature import BidiagonalQuadrature, InverseQuadrature, Probe, Quadrature
 
 
@@ -52,14 +52,16 @@ class Shift(SpectralTransformation):
     """Products with A and Aᴴ alone.
 
     The complement of v is spanned by g = α (x / ‖x‖, ‖x‖) and the vectors (y, 0) with y ⊥ x. The measure starts
-    at g and then stays among the latter, as the probe does from the start. So x is all that they deflate.
+    at g and then stays among the latter, as the probe does from the start. So x is all that they deflate, and the
+    probe's lower bound is one on AᴴA - σ²I in the complement of x. That lies in [λₙ, λₙ₋₁], and fixes Radau's node there.
     """
 
-    def __init__(self, problem: Problem, pair: SingularPair, orthogonal: bool = False, node: float = 0.0) -> None:
-        """`node` is about the lowest one, or 0 if there is no telling."""
+    def __init__(
+        self, problem: Problem, pair: SingularPair, orthogonal: bool = False, lanes: Lanes | None = None
+    ) -> None:
         super().__init__(problem, pair)
         self._direction, self._orthogonal = pair.direction(), orthogonal
-        self.lanes = Lanes() if orthogonal else lanes_for(problem, pair.sigma, node)
+        self._lanes = lanes or Lanes()
 
     def measure(self) -> BidiagonalQuadrature:
         border = self.problem.b, self.pair.alpha * self.pair.x_norm
@@ -69,9 +71,9 @@ class Shift(SpectralTransformation):
         return self.probe_beside(self._direction, "probe")
 
     def probe_beside(self, deflated: Array, purpose: str = "complement") -> Probe:
-        if self.lanes.width == 1:
+        if self._lanes.width == 1:
             return self.on_a(purpose, deflated)
-        return Probes(self.problem, self.pair.sigma, self.lanes, purpose, deflated)
+        return Probes(self.problem, self.pair.sigma, self._lanes, purpose, deflated)
 
     def on_a(self, purpose: str, deflated: Array | None = None, *, keep: bool = False) -> BidiagonalQuadrature:
         return self._start(self._random(purpose, self.problem.columns, deflated), None, deflated, keep)

@@ -47,6 +47,19 @@ def add(x: Array, y: Array) -> None:
     split(_add, x.size, _WORK * x.nbytes / 8, x, y)
 
 
+def scaled(a: float, x: Array, y: Array) -> Array:
+    """Set y, which may be x, to a·x. Where y is fresh memory, the threads also share the cost of touching it."""
+    split(_scale, x.size, _WORK * x.nbytes / (8 if x is y else 2), a, x, y)
+    return y
+
+
+@kernel
+def _scale(start: int, stop: int, a: float, x: Array, y: Array) -> None:
+    xs, ys = x[start:stop], y[start:stop]
+    for i in range(stop - start):
+        ys[i] = a * xs[i]
+
+
 @kernel
 def _add(start: int, stop: int, x: Array, y: Array) -> None:
     xs, ys = x[start:stop], y[start:stop]

@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from .._errors import InputError
-from .._kernels.vectors import combine
+from .._kernels.vectors import combine, scaled
 from .._parallel.layout import Layout
 from .._types import Array
 
@@ -171,7 +171,7 @@ class Recurrence(Stepped):
             square = self.layout.deflate(w, self._deflated)
         self.couplings.append(0.0 if square < 1e-280 else math.sqrt(square))
         if not self.exhausted:
-            self._v = np.multiply(w, 1 / self.couplings[-1], out=self._next_place(w))
+            self._v = scaled(1 / self.couplings[-1], w, self._next_place(w))
 
     def _next_place(self, w: Array) -> Array:
         """Where the next vector goes: into the basis, or back into w."""

@@ -3,6 +3,7 @@
 Each has its own coefficients, and a column of the blocks U and V to itself. Nothing is stored or orthogonalized.
 """
 
+import math
 from collections.abc import Iterable
 from typing import Any
 
@@ -10,7 +11,7 @@ import numpy as np
 
 from .._kernels import lanes
 from .._kernels.runtime import split
-from .._types import Array
+from .._types import EPS, Array
 from .golub_kahan import Bidiagonal, Matrix
 from .recurrence import Stepped
 
@@ -57,14 +58,14 @@ class SideBySide(Stepped):
 
     def _normalize(self, squares: Array, components: Array) -> Array:
         """Project V on the complement and scale it, and return the norms in between: 0 where nothing is left."""
-        norms = np.ones(squares.size)
+        norms, tolerance = np.ones(squares.size), _ROUNDINGS * self.eps + math.sqrt(self.dimension / 64) * EPS
         for _ in range(_PASSES):
             sizes = np.sqrt(np.maximum(squares - components**2, self.eps * squares))
             norms, factors = norms * sizes, _reciprocal(sizes)
             squares, components = self._combine(0.0, self._V, factors, -components * factors)
-            if (is_unit := np.hypot(squares - 1, components) <= _ROUNDINGS * self.eps)[norms > 0].all():
+            if ((errors := np.hypot(squares - 1, components)) <= tolerance)[norms > 0].all():
                 break
-        return norms * is_unit
+        return norms * (errors < 0.5)  # more than that is left only by cancellation in every pass
 
     def _combine(self, a: Any, X: Array, b: Any, c: Any) -> Array:
         """Set V to X · a + V · b + deflated cᵀ, and return its squared norms and its components along `deflated`."""

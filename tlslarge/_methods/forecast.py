@@ -36,10 +36,10 @@ class Forecast:
         earlier, larger = next(entry for entry in history if 2 * entry[0] >= steps)
         if larger > least:
             left = min(left, (steps - earlier) * math.log(least / (_SOLVED * node)) / math.log(larger / least))
-        left, lanes = max(left, 0), lanes_for(self._problem, sigma, node)
+        left, lanes = max(left, 0), lanes_for(self._problem, sigma, node, steps)
         most = lanes.steps(self._problem, node)
         probing = _PROBING * (steps + left) * most / Lanes().steps(self._problem, node)
-        return self._work(left + lanes.cost * min(probing, most), steps)
+        return self._work(left + lanes.cost(self._problem) * min(probing, most), steps)
 
     def while_probing(self, probe: Probe, node: float) -> float:
         problem, recurrence = self._problem, probe.recurrence

@@ -1,9 +1,10 @@
 """The method `lanczos`: products with A and Aᴴ, and nothing else.
 
 Bidiagonalizing [b A] from its first column reduces the problem to a small one of the same kind (Paige and
-Strakoš, 2006). Its smallest singular triplet gives σ and x. The run stops when x is good enough: its error is
-the residual over λₙ, which the enclosure then bounds. If λₙ proves smaller than it seemed, the run is made again, until
-they are exact for a matrix within rounding of A. A singular vector that it has then still missed is one that b cannot
+Strakoš, 2006). Its smallest singular triplet gives σ and x. The residual is orthogonal to the Krylov space, so
+the relative error in x is the residual over λₙ, however small α is. The run stops once that is small enough by B's own
+λₙ. If the enclosure finds a smaller one, the run is made again, until σ and x are exact for a matrix within rounding of A.
+A singular vector that it has then still missed is one that b cannot
 see in working precision: if the enclosure finds one below σ, the problem is nongeneric.
 """
 
@@ -18,6 +19,7 @@ import numpy as np
 from .._enclosure.enclosure import Enclosure, rounding_allowance
 from .._enclosure.loop import Goal
 from .._enclosure.pair import SingularPair
+from .._enclosure.probes import lanes_for
 from .._enclosure.secular import Roots, boundary, node_of
 from .._enclosure.transformation import Shift, SpectralTransformation
 from .._errors import NongenericError
@@ -77,7 +79,8 @@ class LanczosMethod(Iterative):
         self._solving = recurrence
         try:
             sigma, z, backward, residual = self._converge(recurrence)
-            node = self._gap(recurrence, sigma)
+            # A Ritz value takes about as long to converge again, as a ghost, as it took the first time.
+            lanes = lanes_for(problem, sigma, self._node(recurrence, sigma), max(1, recurrence.steps / 4))
             v = np.append(recurrence.combination(z), z[0])
             length = min(1.0, problem.extended.norm(v))  # a ghost can shorten v
             pair = SingularPair.of(problem.columns, v, sigma)
@@ -88,7 +91,7 @@ class LanczosMethod(Iterative):
         finally:
             self._solving = None
         self.best = self._first_bound(recurrence, pair)
-        return Shift(problem, pair, recurrence.orthogonal, node)
+        return Shift(problem, pair, recurrence.orthogonal, None if recurrence.orthogonal else lanes)
 
     def _converge(self, recurrence: GolubKahan) -> _Triplet:
         problem = self.problem
@@ -115,17 +118,17 @@ class LanczosMethod(Iterative):
             stride = min(recurrence.stride(5e4 + 600 * recurrence.steps), 1 + recurrence.steps // (100 if near else 8))
             self.record("solve")
             if self.watch and recurrence.steps > 1:
-                node = self._gap(recurrence, sigma) if near else self._smallest_of_a(recurrence) ** 2
+                node = self._node(recurrence, sigma) if near else self._smallest_of_a(recurrence) ** 2
                 self.watch(self._forecast.while_solving(recurrence.steps, residual, sigma, node))
 
     def _is_good_enough(self, recurrence: GolubKahan, sigma: float, residual: float) -> bool:
         """With an orthogonal basis the last digits take a few steps, so they are not given away."""
         if not self._stops_early or recurrence.orthogonal or residual > _AIMED_AT * self.problem.norm**2:
             return False
-        node = self._gap(recurrence, sigma)
+        node = self._node(recurrence, sigma)
         return residual <= min(_AIMED_AT * node, _IN_RESIDUAL * sigma * math.sqrt(node))
 
-    def _gap(self, recurrence: GolubKahan, sigma: float) -> float:
+    def _node(self, recurrence: GolubKahan, sigma: float) -> float:
         """λₙ as B has it, roughly."""
         (q, e), ceiling = recurrence.squares(), self.problem.norm**2
         return boundary(lambda y: bidiagonal.count_below(q, e, sigma**2 + y) < 2, ceiling, 0.02)
@@ -170,7 +173,7 @@ class LanczosMethod(Iterative):
         problem, v = self.problem, pair.v()
         square, product = problem.gram(v)
         defect = problem.columns.safe_norm((product - square * v)[:-1])
-        problem.require_fixed_map((defect - 10 * pair.residual) / (problem.norm + problem.b_norm * pair.alpha))
+        problem.require_fixed_map((defect - 1.1 * pair.residual) / (problem.norm + problem.b_norm * pair.alpha))
 
     def _first_bound(self, recurrence: GolubKahan, pair: SingularPair | None) -> Enclosure | None:
         """κ ≥ sqrt(1 + ‖x‖²) / σ̂ₙ. Before x is known, LSQR's iterate stands in: it is no longer than x."""

@@ -10,6 +10,7 @@ import numpy as np
 import scipy.linalg as la
 from scipy.sparse.linalg import LinearOperator
 
+from .._enclosure.probes import lanes_for
 from .._enclosure.transformation import Shift, ShiftAndInvert, SpectralTransformation
 from .._equations.normal import gram_rounding
 from .._equations.resolvent import Resolvent
@@ -40,7 +41,7 @@ class Primme(Iterative):
                 raise _missed("found a singular value that is not the smallest") from None
         pair = self._refined(v)
         if self.resolvent is None:
-            return Shift(problem, pair, node=max(float(values[-1] ** 2 - values[0] ** 2), 0.0))
+            return Shift(problem, pair, lanes=lanes_for(problem, pair.sigma, float(values[-1] ** 2 - values[0] ** 2)))
         return ShiftAndInvert(problem, pair, self.resolvent)
 
     def _triplets(self) -> tuple[Array, Array]:

@@ -27,7 +27,8 @@ _ROUNDINGS = 64
 _NULL = 16
 _ROUND = 8
 # The shift is near enough when the second eigenvalue of the inverse is at most this part of the first.
-_SEPARATED = 0.7
+# Where a new factor costs as much as the solves of an enclosure, a quarter of that gap will do.
+_SEPARATED, _SOLVES = 0.7, 30
 # The angle to v from which Newton's method takes over.
 _ANGLE = 1e-5
 
@@ -57,18 +58,20 @@ class ShiftInvert(Iterative):
         # The random part finds the smallest singular vector even where b cannot see it.
         v = np.append(problem.columns.random_unit(problem.options.streams("start"), problem.dtype), 0)
         v += 2 * resolvent.w / norm(resolvent.w)
+        setup = problem.shifted.setup_work if problem.shifted else 0.0
+        separated = 1 - (1 - _SEPARATED) / (1 + min(setup / (_SOLVES * resolvent.work), 2)) ** 2
         while True:
             v, value, residual, ratio = self._round(resolvent, v)
             self.record("solve")
             converged = residual <= _ANGLE * max(1 - ratio, _ANGLE)
-            if converged and ratio <= _SEPARATED:
+            if converged and ratio <= separated:
                 ratio = self._second_value(resolvent, v) / value
             distance = 1 / value  # from τ up to a Ritz value, which is above σ²
             top = resolvent.shift + distance
             least = _ROUNDINGS * problem.rounding * (math.sqrt(abs(top)) + _ROUNDINGS * problem.rounding)
-            if ratio > _SEPARATED and top < gram_rounding(problem):
+            if ratio > separated and top < gram_rounding(problem):
                 self._require_independent_columns(resolvent)
-            if ratio > _SEPARATED and distance > 2 * least:
+            if ratio > separated and distance > 2 * least:
                 wanted = max(distance * max(2 * residual, (1 - ratio) / 8, _ANGLE), least)
                 del resolvent  # one factor at a time
                 resolvent = self._move(top, min(wanted, distance / 2), distance)
