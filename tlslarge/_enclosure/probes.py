@@ -30,7 +30,7 @@ _BYTE_WORK = 0.12
 
 
 class Lanes(NamedTuple):
-    """How many probes run side by side, and in which precision. A Ritz value gets a copy every `period` steps at most."""
+    """How many probes run side by side, and in which precision. A Ritz value takes `period` steps to get a ghost."""
 
     width: int = 1
     dtype: Any = np.float64

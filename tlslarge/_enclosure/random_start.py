@@ -1,4 +1,4 @@
-"""The lower bound ℓ on a probe's nodes:    Σⱼ pⱼ(ℓ)² > 1/γ²,    for the orthonormal Lanczos polynomials pⱼ of a random start.
+"""Σⱼ pⱼ(ℓ)² > 1/γ²: a bound ℓ under every node, from the orthonormal Lanczos polynomials pⱼ of a random start.
 
 A node at y has a weight of at most 1 / Σ pⱼ(y)². So an eigenvector below ℓ would have a component under γ in the
 random unit vector, and γ is chosen to make that unlikely (van Dorsselaer, Hochstenbach and van der Vorst, 1999,

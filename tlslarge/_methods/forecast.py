@@ -16,7 +16,7 @@ _STEPS_PER_CONDITION, _PROBING = 10, 2.5
 # The residual, relative to λₙ, at which the solve ends.
 _SOLVED = 1e-9
 # A forecast is not trusted beyond this many times the steps that it rests on.
-_HORIZON = 12
+_HORIZON = 16
 # Nanoseconds that the tests of convergence add to a step.
 _TESTS = 4e4
 

@@ -3,9 +3,9 @@
 Bidiagonalizing [b A] from its first column reduces the problem to a small one of the same kind (Paige and
 Strakoš, 2006). Its smallest singular triplet gives σ and x. The residual is orthogonal to the Krylov space, so
 the relative error in x is the residual over λₙ, however small α is. The run stops once that is small enough by B's own
-λₙ. If the enclosure finds a smaller one, the run is made again, until σ and x are exact for a matrix within rounding of A.
-A singular vector that it has then still missed is one that b cannot
-see in working precision: if the enclosure finds one below σ, the problem is nongeneric.
+λₙ. If the enclosure finds a smaller one, the run is made again, until σ and x are exact for a matrix within rounding
+of A. A singular vector that it has then still missed is one that b cannot see in working precision: if the enclosure
+finds one below σ, the problem is nongeneric.
 """
 
 import math
