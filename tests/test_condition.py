@@ -173,7 +173,7 @@ def test_every_product_is_counted(method):
 
 
 @pytest.mark.parametrize("decay", [0, 0.5, 2])
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(grid(1, 3)))
 def test_the_frobenius_norm_of_an_opaque_operator_is_estimated_to_one_percent(seed, decay):
     rng = np.random.default_rng(seed)
     A = problems.graded(rng, 700, 600, 1) * (np.arange(1, 601) ** -float(decay) + 0.01)

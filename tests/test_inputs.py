@@ -16,6 +16,7 @@ from scipy.sparse.linalg import LinearOperator
 import tlslarge
 from tlslarge import gallery
 
+from .conftest import grid
 from .oracle import assert_promises, opaque, truth
 from .test_condition import METHODS
 from .test_solve import assert_close
@@ -157,7 +158,7 @@ def test_any_honest_operator_will_do(right, name, method):
 
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("upcast", [False, True])
-@pytest.mark.parametrize("n", [20, 450])
+@pytest.mark.parametrize("n", grid([20], [20, 450]))
 def test_the_allowance_follows_a_single_precision_operator(n, upcast, method):
     matrix, right = gallery.sparse(n, 0.1)
     matrix, kind = matrix.astype(np.float32), np.float64 if upcast else np.float32

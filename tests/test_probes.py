@@ -51,7 +51,7 @@ def test_a_step_on_a_block_equals_scipys_products(choice, threads, one_pass, mon
     monkeypatch.setattr(runtime, "_LEAST_PIECE", 1)
     monkeypatch.setattr(sparse, "_ONE_PASS", one_pass)
     rng, matrix = np.random.default_rng(0), gallery.sparse(5000, 0.1)[0]
-    V, U = (lanes.empty(size, *choice) for size in matrix.shape[::-1])
+    V, U = (lanes.empty(size, choice.width, choice.dtype) for size in matrix.shape[::-1])
     V[:], U[:], keep = rng.standard_normal(V.shape), rng.standard_normal(U.shape), rng.standard_normal(choice.width)
     expected, error = matrix @ V + U * keep, 50 * np.finfo(choice.dtype).eps
     squares, W = as_operator(matrix, "A")._sweep(V, keep, U)
@@ -105,6 +105,17 @@ def test_the_margin_covers_single_precision_twice_over(seed):
     assert lower_bound(probe, 1e-6, 2 * node, 1e-12) < node < probe.lowest_node(2 * node, 1e-12)
 
 
+@pytest.mark.parametrize("noise", [1e-4, 0.02])
+@pytest.mark.parametrize("problem", [("mesh", 16), ("volume", 7), ("sparse", 300)], ids=str)
+def test_it_does_with_the_ghosts_that_the_solve_lets_one_expect(started, problem, noise):
+    A, b = getattr(gallery, problem[0])(problem[1], noise)
+    result = tlslarge.condition(A, b, **side_by_side(A))
+    node, probe = la.svdvals(A @ la.null_space(result.x[None]))[-1] ** 2, started[0]
+    probe.recurrence.advance(3 * probe.recurrence.steps)
+    errors = [abs(recurrence.lowest()[0] ** 2 - node) for recurrence in probe.recurrence.recurrences]
+    assert max(errors) < probe._error(node - result.spectrum.ab_min**2) / 2
+
+
 @pytest.mark.parametrize("seed", range(grid(30, 300)))
 def test_the_promises_hold_on_mixed_problems(seed):
     A, b = problems.mixed(10 * (seed // 5) + seed % 5, max_cond=1e2, sizes=[60, 120])
@@ -125,7 +136,7 @@ def test_single_precision_is_used_at_any_scale(started, unit):
     assert started[0].recurrence.eps == np.finfo(np.float32).eps
 
 
-@pytest.mark.parametrize("copies", [1, 2, 3, 9])
+@pytest.mark.parametrize("copies", grid([1, 9], [1, 2, 3, 9]))
 @pytest.mark.parametrize("place", [1e-7, 1e-4, 0.02, 0.5, 0.97])
 def test_hidden_and_repeated_values_are_found(visible, started, place, copies):
     A, b, t = visible
@@ -145,7 +156,7 @@ def test_a_hidden_value_at_or_below_sigma_is_nongeneric(visible, ratio, entry):
 
 @pytest.mark.parametrize("entry", [tlslarge.condition, tlslarge.solve])
 @pytest.mark.parametrize("ratio", [0.5, 0.99, 1.00001, 1.001])
-@pytest.mark.parametrize("seen", [1e-6, 1e-8, 1e-10])
+@pytest.mark.parametrize("seen", grid([1e-8], [1e-6, 1e-8, 1e-10]))
 def test_an_early_stop_does_not_lose_a_direction_that_b_barely_sees(visible, seen, ratio, entry):
     A, b, t = visible
     A, b = problems.hidden(A, b, [ratio * t.ab_min, 2])

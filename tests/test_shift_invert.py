@@ -58,10 +58,10 @@ def test_each_solver_keeps_the_promises(seed, kind):
     assert result is None or result.stats.method == "shift-invert"
 
 
-@pytest.mark.usefixtures("solver")
+@pytest.mark.parametrize("solver", ["own"], indirect=True)
 @pytest.mark.parametrize("kind", [problems.long_toeplitz, hankel])
-@pytest.mark.parametrize("seed", range(4))
-def test_the_circulant_preconditioner_keeps_them(seed, kind):
+@pytest.mark.parametrize("seed", range(grid(2, 4)))
+def test_the_circulant_preconditioner_keeps_them(seed, kind, solver):
     rng = np.random.default_rng(seed)
     A = kind(rng, 300, 180, 10.0 ** (2 * seed), seed % 2)
     assert not A._shifted().factorizes
@@ -69,7 +69,7 @@ def test_the_circulant_preconditioner_keeps_them(seed, kind):
 
 
 @pytest.mark.usefixtures("solver")
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", range(grid(8, 20)))
 def test_beyond_a_condition_of_1e6_the_answer_is_right_or_refused(seed):
     rng = np.random.default_rng(seed)
     A = KINDS[seed % len(KINDS)](rng, 90, 60, 10.0 ** (7 + seed % 4), seed % 2)

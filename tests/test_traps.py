@@ -8,6 +8,7 @@ import tlslarge
 from tlslarge import gallery
 
 from . import problems
+from .conftest import grid
 from .oracle import check, opaque, precise_truth, truth
 from .test_condition import METHODS
 
@@ -19,7 +20,7 @@ def visible(request):
 
 
 @pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize("copies", [1, 2, 3])
+@pytest.mark.parametrize("copies", grid([1, 2], [1, 2, 3]))
 def test_a_hidden_value_just_above_sigma_decides_kappa(visible, copies, method):
     A, b, t = visible
     result = check(*problems.hidden(A, b, [1.0001 * t.ab_min] * copies + [2]), method=method)
@@ -29,7 +30,7 @@ def test_a_hidden_value_just_above_sigma_decides_kappa(visible, copies, method):
 
 @pytest.mark.parametrize("entry", [tlslarge.condition, tlslarge.solve, tlslarge.sensitivity])
 @pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize("ratio", [0, 0.5, 0.9999, 1])
+@pytest.mark.parametrize("ratio", grid([0, 1], [0, 0.5, 0.9999, 1]))
 def test_a_hidden_value_at_or_below_sigma_is_nongeneric(visible, ratio, method, entry):
     A, b, t = visible
     with pytest.raises(tlslarge.NongenericError, match="Tikhonov"):
@@ -58,13 +59,13 @@ def test_every_singular_value_repeated_is_counted(method):
     assert result.spectrum.a_next == pytest.approx(result.spectrum.a_min, rel=1e-2)
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(grid(1, 3)))
 def test_ghosts_do_not_inflate_kappa(seed):
     assert check(*gallery.sparse(700, 1.0, seed), method="lanczos", max_memory=0)
 
 
 @pytest.mark.parametrize("alpha", [1e-4, 1e-8])
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(grid(1, 3)))
 def test_a_gap_under_rounding_survives_plain_steps(seed, alpha):
     assert check(*gallery.prescribed_alpha(300, 200, alpha, seed), method="lanczos", max_memory=0)
 
@@ -79,7 +80,7 @@ def test_b_far_longer_or_shorter_than_a(factor, method):
     assert check(A, b, t, method=method)
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(grid(1, 3)))
 def test_small_singular_values_are_not_lost_to_squaring(seed):
     rng = np.random.default_rng(seed)
     A = problems.graded(rng, 200, 100, 1e9)
@@ -150,7 +151,7 @@ def test_ill_posed_problems_point_to_regularization(shared, name, method):
         tlslarge.condition(*tlslarge.load(shared / "data" / "mat" / f"{name}.mat"), method=method)
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(grid(1, 3)))
 def test_starting_again_with_an_orthogonal_basis_forgets_the_plain_steps(seed):
     rng = np.random.default_rng(seed)
     A = problems.graded(rng, 500, 420, 10.0 ** (2 + seed))

@@ -82,11 +82,11 @@ def with_levels(C, n, k, levels):
 
 
 @pytest.mark.parametrize("options", [{}, {"method": "lanczos", "max_memory": 0}], ids=["dense", "iterative"])
-@pytest.mark.parametrize("is_complex", [False, True])
-@pytest.mark.parametrize("has_levels", [False, True])
+@pytest.mark.parametrize(("has_levels", "is_complex"), grid([(False, True), (True, False)], list(np.ndindex(2, 2))))
 @pytest.mark.parametrize(("d", "rank", "k"), [(2, None, 16), (1, 3, 3), (2, 15, 15), (1, "auto", 14), (2, "auto", 14)])
 def test_every_member_of_sensitivity_matches_finite_differences(d, rank, k, has_levels, is_complex, options):
     rng, (m, n) = np.random.default_rng(d), (20, 16)
+    has_levels = bool(has_levels)
     A = problems.graded(rng, m, n, 1e6 if k == 3 else 5, is_complex)
     if rank == "auto":
         A[:, 3], A[:, 5] = 0, A[:, 1] - 2 * A[:, 7]

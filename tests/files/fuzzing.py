@@ -117,6 +117,6 @@ def is_read(data, folder, rng):
         return False
     if sp.issparse(problem.A):
         problem.A.check_format()
-    assert problem.b.shape == problem.A.shape[:1]
+    assert len(problem.b) == problem.A.shape[0]
     assert np.isfinite(problem.A.data if sp.issparse(problem.A) else problem.A).all()
     return True

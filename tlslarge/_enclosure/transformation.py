@@ -52,8 +52,9 @@ class Shift(SpectralTransformation):
     """Products with A and Aᴴ alone.
 
     The complement of v is spanned by g = α (x / ‖x‖, ‖x‖) and the vectors (y, 0) with y ⊥ x. The measure starts
-    at g and then stays among the latter, as the probe does from the start. So x is all that they deflate, and the
-    probe's lower bound is one on AᴴA - σ²I in the complement of x. That lies in [λₙ, λₙ₋₁], and fixes Radau's node there.
+    at g and then stays among the latter, as the probe does from the start. So x is all that they deflate. The
+    probe thus bounds the least eigenvalue of AᴴA - σ²I in the complement of x, which lies in [λₙ, λₙ₋₁], and Radau's
+    rule fixes that one.
     """
 
     def __init__(
