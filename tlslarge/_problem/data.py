@@ -70,7 +70,7 @@ class Data:
         if scale != 1:
             A, b = A._scaled(scale), scale * b
         given = _preconditioner(options, A._columns, scale)
-        self.problem = Problem(A, b, options, budget, lambda: _best(A._shifted(), given), scale)
+        self.problem = Problem(A, b, options, budget, lambda: _best(A, given), scale)
         self.frobenius = self._known_frobenius_norm()
         """‖A‖_F of `problem`, where it is known."""
 
@@ -189,6 +189,9 @@ def _preconditioner(options: Options, columns: Layout, scale: float) -> Given | 
     return Given(apply, columns, comm.broadcast(0.0 if operator is None else operator._work), scale)
 
 
-def _best(offer: ShiftedSolver | None, given: Given | None) -> ShiftedSolver | None:
-    """A factorization, else the user's preconditioner, else the operator's."""
-    return offer if given is None or (offer and offer.factorizes) else given
+def _best(A: Operator, given: Given | None) -> ShiftedSolver | None:
+    """The user's preconditioner, unless the operator has a factorization that is cheaper."""
+    offer = A._shifted()
+    if given is None or not (offer and offer.factorizes):
+        return given or offer
+    return min(offer, given, key=lambda solver: solver.typical_work(2 * A._work))
