@@ -32,7 +32,7 @@ def assert_solves(A, B, result):
     assert result.bounds.lower <= result.bounds.upper <= 1.01 * result.bounds.lower
 
 
-@pytest.mark.parametrize(("n", "noise", "most"), [(N, 0.01, 6), (N // 10, 0.2, None)])
+@pytest.mark.parametrize(("n", "noise", "most"), [(N, 0.01, 6), (size(100, 3000, 10_000), 0.2, None)])
 def test_four_right_hand_sides(benchmark, n, noise, most):
     A, B = several(n, noise, 4)
     (seconds, result), (one, _) = once(benchmark, best, A, B), best(A, B[:, 0])
@@ -51,7 +51,7 @@ def test_a_network_with_no_fixed_point(benchmark):
     hold(benchmark, f"network({N}, fixed=0)", "time for fixed=1", seconds / fixed, most=3, note=f"{seconds:.3g} s")
 
 
-@pytest.mark.parametrize("width", [0.06, 0.03, 0.02])
+@pytest.mark.parametrize("width", size([0.06], [0.06, 0.03], [0.06, 0.03, 0.02]))
 def test_rank_twenty_of_a_gaussian_kernel(benchmark, width):
     t = np.arange(N) / N
     A = tlslarge.Toeplitz(np.exp(-((t / width) ** 2) / 2) / N)

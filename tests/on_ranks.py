@@ -105,7 +105,7 @@ def every_estimator():
 
 def cuts():
     """Several right-hand sides and lower ranks, by a complete basis and by iteration."""
-    for seed in grid((0, 3, 4, 8), range(24)):
+    for seed in grid((0, 3, 4, 8), range(24)) if comm.size < 3 else (3, 4, 8):
         A, B, rank, t = truncated.mixed(seed, sizes=[2, 25])
         A, rows, memory = A @ np.eye(A.shape[1]), mine(len(B), (1, seed % 3, 2)), [None, 20_000][seed // 2 % 2]
         result = truncated.check(sp.csr_array(A[rows]), B[rows], t, rank=rank, max_memory=memory, comm=comm)

@@ -4,6 +4,8 @@ import doctest
 import importlib
 import pkgutil
 import re
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -43,3 +45,8 @@ def test_the_examples_of_the_docstrings_run():
 def test_the_links_of_a_page_lead_somewhere(page):
     links = re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text(encoding="utf-8"))
     assert [link for link in links if not (page.parent / link).exists()] == []
+
+
+def test_the_picture_of_ranks_is_drawn(tmp_path):
+    subprocess.run([sys.executable, ROOT / "docs" / "rank.py", tmp_path / "rank.png"], check=True)
+    assert (tmp_path / "rank.png").read_bytes().startswith(b"\x89PNG")

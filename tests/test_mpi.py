@@ -26,7 +26,12 @@ pytestmark = pytest.mark.skipif(not (MPIEXEC and importlib.util.find_spec("mpi4p
 
 def mpiexec(ranks, *arguments, timeout=200):
     """Single-threaded ranks. A hang ends as a failure."""
-    limits = {"OPENBLAS_NUM_THREADS": "1", "NUMBA_NUM_THREADS": "1", "MPIEXEC_TIMEOUT": str(timeout)}
+    limits = {
+        "OPENBLAS_NUM_THREADS": "1",
+        "NUMBA_NUM_THREADS": "1",
+        "OMP_NUM_THREADS": "1",
+        "MPIEXEC_TIMEOUT": str(timeout),
+    }
     command = [MPIEXEC, "-n", str(ranks), sys.executable, *map(str, arguments)]
     return subprocess.run(
         command, cwd=ROOT, env=os.environ | limits, capture_output=True, text=True, timeout=timeout + 9

@@ -9,7 +9,7 @@ from scipy.sparse.linalg import aslinearoperator
 
 import tlslarge
 from tlslarge import gallery
-from tlslarge._krylov.cg import Indefinite
+from tlslarge._errors import Indefinite
 from tlslarge._methods import rivals, shift_invert
 
 from . import problems

@@ -11,8 +11,8 @@ from ._enclosure.secular import paper_bounds
 from ._errors import ConvergenceError, with_partial
 from ._methods.plan import Plan
 from ._monitor import Monitor
+from ._operators.petsc import on_ranks
 from ._options import Rank, check_options, check_rank
-from ._parallel.communicator import as_communicator
 from ._problem.budget import OutOfProducts
 from ._problem.data import Data
 from ._problem.frobenius import estimate_frobenius
@@ -44,7 +44,7 @@ def condition(
     ----------
     A
         m x n with m ≥ n, real or complex: an array, a SciPy sparse matrix, an operator of this package, or
-        anything with `shape`, `matvec` and `rmatvec`.
+        anything with `shape`, `matvec` and `rmatvec`. Or a PETSc `Mat`: b is then a `Vec`, and x this rank's piece.
     b
         Of shape (m,) or (m, 1), or the output shape of a `Convolution`. x gets the matching shape. Or (m, d),
         for d right-hand sides with one correction: x is then (n, d), and sizes are Frobenius norms.
@@ -92,7 +92,7 @@ def condition(
     >>> result.bounds.lower <= (1001 / 1000) ** 0.5 <= result.bounds.upper
     True
     """
-    with (ranks := as_communicator(comm)).together():
+    with on_ranks(A, comm) as (A, ranks):
         options = check_options(method, rtol, preconditioner, frobenius_norm, max_products, max_memory, rng, progress)
         with Monitor(options.progress, ranks) as monitor:
             rank = ranks.broadcast(check_rank(rank))
@@ -198,4 +198,14 @@ def _result(
     problem, scale = data.problem, data.scale
     relative = math.hypot(frobenius or problem.norm, problem.b_norm) / length if length else math.inf
     bounds_rel = bounds._times(relative, relative if frobenius else math.inf)
-    return Condition(x, kappa * scale, kappa * relative, bounds._times(scale, scale), bounds_rel, spectrum, stats, rank)
+    return Condition(
+        x,
+        kappa * scale,
+        kappa * relative,
+        bounds._times(scale, scale),
+        bounds_rel,
+        spectrum,
+        stats,
+        rank,
+        problem.unknowns.size,
+    )

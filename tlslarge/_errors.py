@@ -35,6 +35,13 @@ class ConvergenceError(TLSError, LinAlgError):
         self.partial = partial
 
 
+class Indefinite(Exception):
+    """A matrix that is solved with has a direction of curvature zero or less: the argument, if it is known.
+
+    This steers the methods, and never reaches the user.
+    """
+
+
 E = TypeVar("E", bound=Exception)
 
 

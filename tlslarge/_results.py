@@ -101,10 +101,11 @@ class Condition:
     spectrum: Spectrum
     stats: Stats
     rank: int | None = None
+    _unknowns: int = field(default=0, repr=False)
 
     def to_dict(self) -> dict[str, Any]:
         """Every field but x, ready for JSON, with None for a figure that is missing or infinite."""
-        return {f.name: jsonable(getattr(self, f.name)) for f in fields(self) if f.name != "x"}
+        return {f.name: jsonable(getattr(self, f.name)) for f in fields(self) if f.name not in ("x", "_unknowns")}
 
     def __str__(self) -> str:
         s = self.spectrum
@@ -116,7 +117,7 @@ class Condition:
         if s.gap is not None:
             bounds |= {name: f"Jia-Li {name}" for name in ("lower1", "lower2", "upper1", "upper2")}
         lines = [
-            f"{title(self.x, self.rank, s.gap is None)} ({self.stats})",
+            f"{title(self._unknowns or self.x.size, self.rank, s.gap is None)} ({self.stats})",
             f"{'absolute':>35}{'relative':>13}",
             row("condition number", self.kappa, self.kappa_rel),
             *(row(v, getattr(self.bounds, k), getattr(self.bounds_rel, k)) for k, v in bounds.items()),
@@ -130,7 +131,7 @@ class Condition:
         return "\n".join([*lines, self._verdict()])
 
     def _verdict(self) -> str:
-        if not self.x.any() and math.isfinite(self.bounds.upper):
+        if math.isinf(self.kappa_rel) and math.isfinite(self.bounds.upper):
             return f"x is zero, so it has no digits to lose: it moves by {self.kappa:.3g} times an error in the data."
         if math.isinf(self.bounds_rel.upper):
             return "There is no upper bound yet, so no digit of x is known to survive an error in the data."
@@ -141,9 +142,9 @@ class Condition:
         return f"A relative error of {error:.0e} in the data leaves {survive} of x correct."
 
 
-def title(x: Array, rank: int | None, is_cut: bool) -> str:
+def title(unknowns: int, rank: int | None, is_cut: bool) -> str:
     """With `is_cut`, there are several right-hand sides or a lower rank."""
-    return f"Total least squares, {count(x.size, 'unknown')}" + f", rank {rank or 0:,}" * is_cut
+    return f"Total least squares, {count(unknowns, 'unknown')}" + f", rank {rank or 0:,}" * is_cut
 
 
 def count(number: int, noun: str) -> str:

@@ -18,8 +18,8 @@ from ._estimators.weighted.estimate import WeightedEstimate
 from ._operators.base import Operator
 from ._operators.convert import as_examined
 from ._operators.distributed import distributed
+from ._operators.petsc import on_ranks
 from ._options import Rank, check_options
-from ._parallel.communicator import as_communicator
 from ._problem.data import Data
 from ._regularization import Tikhonov
 from ._results import Step, count
@@ -45,7 +45,7 @@ class Sensitivity:
         self._to_caller = data.scale * estimate.unit
 
     def __repr__(self) -> str:
-        return f"<sensitivity of a TLS solution with {count(self.x.size, 'unknown')}>"
+        return f"<sensitivity of a TLS solution with {count(self._problem.unknowns.size, 'unknown')}>"
 
     def change(self, dA: Any = None, db: Any = None) -> Array:
         """The first-order change in x. dA is a matrix or an operator, and db is shaped like b."""
@@ -90,7 +90,7 @@ class Sensitivity:
             if (square := gradient.inner(change, self._problem)) <= 0 or dA is None:
                 raise InputError("No allowed change moves x, so there is no worst one. Give more columns a level.")
             factor = self._estimate.unit / math.sqrt(square)
-            return dA._for_caller()._scaled(factor), factor * db.reshape(self._data.b_shape)
+            return self._data.operator_for_caller(dA)._scaled(factor), factor * db.reshape(self._data.b_shape)
 
     def entrywise(self, structured: bool = False) -> Array:
         """κ of each entry of x: exact up to n = 500, and beyond that with a standard error of 5%."""
@@ -120,7 +120,7 @@ class Sensitivity:
         with self._working():
             problem, factor = self._problem, self._error_size(absolute)
             chosen = None if problem.comm.broadcast(select is None) else self._selection(select)
-            rows = self.x.size if chosen is None else chosen._rows.size
+            rows = problem.unknowns.size if chosen is None else chosen._rows.size
             if rows > EXACT_ENTRIES and rows * rows * problem.dtype.itemsize > problem.options.max_memory:
                 raise InputError(
                     f"A covariance of {rows:,} x {rows:,} does not fit in max_memory. Ask for a part of it with "
@@ -167,13 +167,15 @@ class Sensitivity:
 
     def _selection(self, select: Any) -> Operator:
         """Rank 0's."""
-        n, columns = self.x.size, self._problem.unknowns
+        n, columns = self._problem.unknowns.size, self._problem.unknowns
         if columns.comm.rank > 0:
             return distributed(None, columns)
         if isinstance(select, slice):
             select = np.arange(n)[select]
         if not (sp.issparse(select) or hasattr(select, "matvec")):
-            select = _rows_of(select, self.x.shape)
+            select = _rows_of(
+                select, (n // self._problem.sides, *self.x.shape[1:]) if self._data.is_split else self.x.shape
+            )
         operator = as_examined(select, "select", self._problem.options.streams)[0]
         if operator.shape[1] != n or operator.shape[0] == 0:
             raise InputError(f"select must have rows and {n} columns, but its shape is {operator.shape}.")
@@ -232,6 +234,6 @@ def sensitivity(
     >>> s.kappa(structured=True) <= 1.01 * s.kappa()
     True
     """
-    with (ranks := as_communicator(comm)).together():
+    with on_ranks(A, comm, stays=True) as (A, ranks):
         options = check_options(method, rtol, preconditioner, frobenius_norm, max_products, max_memory, rng, progress)
         return Sensitivity(*solve_problem(A, b, noise, regularization, intercept, rank, options, ranks))

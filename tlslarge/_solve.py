@@ -19,8 +19,10 @@ from ._frames import check_labels
 from ._monitor import Monitor
 from ._operators.base import Operator
 from ._operators.low_rank import LowRank
+from ._operators.petsc import on_ranks
 from ._options import Options, Rank, check_options, check_rank
-from ._parallel.communicator import Communicator, as_communicator
+from ._parallel.communicator import Communicator
+from ._parallel.layout import Layout
 from ._problem.data import Data
 from ._regularization import Tikhonov, is_penalty
 from ._results import Stats, Step, count, jsonable, title
@@ -67,7 +69,9 @@ class Solution:
     chi_square: float | None = None
     degrees_of_freedom: int | None = None
     rank: int | None = None
+    _unknowns: int = field(default=0, repr=False)
     _correction: tuple[Any, Array] | None = field(default=None, repr=False)
+    _layouts: tuple[Layout, Layout] | None = field(default=None, repr=False)
 
     def correction(self) -> tuple[Any, Array]:
         """The smallest (dA, db) with (A + dA) x = b + db.
@@ -79,11 +83,16 @@ class Solution:
             return copy.deepcopy(self._correction)
         rows = np.atleast_2d(self._correction_row)
         R, d = self.residual.reshape(-1, len(rows)), len(rows)
-        return LowRank(-R.T, rows[:, :-d]), -(R @ rows[:, -d:].conj()).reshape(self.residual.shape)
+        if self._layouts is None and self._unknowns > self.x.size:
+            raise InputError("This is one rank's piece of a stored solution. Its correction needs the other ranks.")
+        return LowRank(-R.T, rows[:, :-d], self._layouts), -(R @ rows[:, -d:].conj()).reshape(self.residual.shape)
 
     def to_dict(self) -> dict[str, Any]:
         """The attributes, ready for JSON. A complex array becomes {"real": …, "imag": …}."""
         return {f.name: jsonable(getattr(self, f.name)) for f in fields(self) if not f.name.startswith("_")}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_layouts": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update({"_correction_row" if name == "_lean" else name: value for name, value in state.items()})
@@ -110,7 +119,7 @@ class Solution:
             )
         weight = "" if self.weight is None else f", Tikhonov weight {self.weight:.5g}"
         return (
-            f"{title(self.x, self.rank, self._correction_row.ndim > 1)} ({self.stats})\n"
+            f"{title(self._unknowns or self.x.size, self.rank, self._correction_row.ndim > 1)} ({self.stats})\n"
             f"  size of the correction {self.sigma:.5g}{weight}"
         )
 
@@ -170,7 +179,7 @@ def solve(
     >>> tlslarge.solve(A, [0.9, 3.1, 5.0, 7.1], noise=[1, 0, 1]).x.round(2)
     array([2.05, 0.95])
     """
-    with (ranks := as_communicator(comm)).together():
+    with on_ranks(A, comm) as (A, ranks):
         options = check_options(method, rtol, preconditioner, frobenius_norm, max_products, max_memory, rng, progress)
         return solve_problem(A, b, noise, regularization, intercept, rank, options, ranks)[0]
 
@@ -184,8 +193,11 @@ def solve_problem(
     with Monitor(options.progress, comm) as monitor:
         rank, intercept = comm.broadcast((check_rank(rank), bool(intercept)))
         data = Data(A, b, options, comm, intercept, wide=rank is not None or is_penalty(regularization))
+        given = comm.gather((isinstance(noise, Noise), regularization is not None))
+        if data.is_split:
+            _refuse("a PETSc A", given)
         if rank is not None or data.problem.sides > 1:
-            _refuse_at_cut(rank, comm.gather((isinstance(noise, Noise), regularization is not None)))
+            _refuse("several right-hand sides" if rank is None else "a rank", given)
         if any(comm.gather(isinstance(noise, Noise))):
             check_labels(A, b, vars(noise) if isinstance(noise, Noise) else {})
             weighted = weighted_estimate(data, noise, regularization, monitor)
@@ -198,13 +210,16 @@ def solve_problem(
             (found,), weight = estimate(data, noise, regularization, monitor)
         else:
             found, weight = truncated_estimate(data, noise, rank, monitor), None
-    rows, n = found.correction_row.T, data.problem.columns.local
-    row = np.concatenate([data.problem.columns.whole(rows[:n]), rows[n:]]).T
-    return replace(_solution(found, data, monitor, found.method, weight), _correction_row=row), found, data
+    problem, row = data.problem, found.correction_row
+    solution = replace(_solution(found, data, monitor, found.method, weight), _correction_row=row)
+    if data.is_split:
+        return replace(solution, _layouts=(problem.rows, problem.columns)), found, data
+    row = np.concatenate([problem.columns.whole(row.T[: -problem.sides]), row.T[-problem.sides :]]).T
+    return replace(solution, _correction_row=row), found, data
 
 
-def _refuse_at_cut(rank: Rank, given: list[tuple[bool, bool]]) -> None:
-    what = "several right-hand sides" if rank is None else "a rank"
+def _refuse(what: str, given: list[tuple[bool, bool]]) -> None:
+    """`given` says for each process whether it has a `Noise`, and a regularization."""
     if any(has_levels for has_levels, _ in given):
         error = InputError(f"A level for every entry is not offered with {what}.")
         raise advised(error, "In place of Noise, give a level for each column.", "Use --noise in place of --errors.")
@@ -218,6 +233,9 @@ def _solution(found: AnyEstimate, data: Data, monitor: Monitor, method: str, wei
     problem, sigma = data.problem, found.sigma / data.scale / found.unit
     x, residual = data.x_for_caller(found.x), (found.residual / data.scale).reshape(data.b_shape)
     rank = found.rank if isinstance(found, TruncatedEstimate) else problem.n
-    fit = (None, None, None) if weight else (sigma * sigma, (problem.m - rank) * problem.sides, rank)
     stats = monitor.stats(method, problem.budget.spent)
-    return Solution(x, residual, sigma, weight, stats, np.empty(0), data.names, data.response, *fit)
+    solution = Solution(x, residual, sigma, weight, stats, np.empty(0), data.names, data.response)
+    if not weight:
+        free = (problem.m - rank) * problem.sides
+        solution = replace(solution, chi_square=sigma * sigma, degrees_of_freedom=free, rank=rank)
+    return replace(solution, _unknowns=problem.unknowns.size)

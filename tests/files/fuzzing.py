@@ -20,7 +20,7 @@ TOKENS = [
     *(number.to_bytes(4, "little") for number in (0, 1, 14, 15, 2**16 + 1, 2**31, 2**32 - 1)),
 ]
 
-OPTIONS = [None, None, TableOptions(drop_missing=True, header=True), TableOptions(2, (3,), header=False)]
+OPTIONS = [None, None, TableOptions(drop_missing=True, header=True), TableOptions((2,), (3,), header=False)]
 
 
 def _market():

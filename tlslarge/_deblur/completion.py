@@ -15,9 +15,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._errors import ConvergenceError, NongenericError, advised
+from .._errors import ConvergenceError, Indefinite, NongenericError, advised
 from .._kernels.vectors import dot, norm, safe_norm
-from .._krylov.cg import ConjugateGradients, Indefinite
+from .._krylov.cg import ConjugateGradients
 from .._parallel.layout import Layout
 from .._preconditioners.strip import Strip
 from .._types import EPS, Array

@@ -9,9 +9,9 @@ from typing import Protocol
 
 import numpy as np
 
-from .._errors import ConvergenceError
+from .._errors import ConvergenceError, Indefinite
 from .._kernels.vectors import combine
-from .._krylov.cg import CERTIFYING, ConjugateGradients, Indefinite
+from .._krylov.cg import CERTIFYING, ConjugateGradients
 from .._krylov.newton import newton
 from .._preconditioners.base import Penalty
 from .._problem.problem import Problem

@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._krylov.cg import Indefinite
+from .._errors import Indefinite
 from .._krylov.newton import newton
 from .._problem.problem import Problem
 from .._types import Array, LinearMap

@@ -10,8 +10,9 @@ from typing import TypeAlias
 
 import numpy as np
 
+from .._errors import Indefinite
 from .._kernels.vectors import combine
-from .._krylov.cg import ConjugateGradients, Indefinite
+from .._krylov.cg import ConjugateGradients
 from .._parallel.layout import Layout
 from .._problem.problem import Problem
 from .._types import Array, LinearMap

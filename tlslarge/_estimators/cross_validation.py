@@ -9,8 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._equations.normal import NormalEquations
-from .._errors import ConvergenceError, NongenericError, advised
-from .._krylov.cg import Indefinite
+from .._errors import ConvergenceError, Indefinite, NongenericError, advised
 from .._monitor import Monitor
 from .._problem.budget import OutOfProducts
 from .._problem.problem import Problem

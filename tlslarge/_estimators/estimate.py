@@ -16,8 +16,7 @@ from typing import Protocol
 import numpy as np
 
 from .._equations.resolvent import Inverse
-from .._errors import ConvergenceError, advised
-from .._krylov.cg import Indefinite
+from .._errors import ConvergenceError, Indefinite, advised
 from .._lazy import lazy
 from .._methods.plan import Plan
 from .._operators.substituted import ScaledColumns

@@ -12,8 +12,7 @@ import scipy.linalg as la
 
 from .._enclosure.pair import nongeneric
 from .._equations.refinement import refine
-from .._errors import NongenericError, advised
-from .._krylov.cg import Indefinite
+from .._errors import Indefinite, NongenericError, advised
 from .._monitor import Monitor
 from .._operators.substituted import Projected, ScaledColumns
 from .._parallel.layout import Layout

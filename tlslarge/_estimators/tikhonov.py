@@ -12,8 +12,7 @@ from contextlib import suppress
 import numpy as np
 
 from .._equations.normal import NormalEquations
-from .._errors import InputError, NongenericError, advised
-from .._krylov.cg import Indefinite
+from .._errors import Indefinite, InputError, NongenericError, advised
 from .._monitor import Monitor
 from .._problem.problem import Problem
 from .._types import Array

@@ -15,8 +15,7 @@ from contextlib import contextmanager
 import numpy as np
 import scipy.linalg as la
 
-from .._errors import ConvergenceError, advised
-from .._krylov.cg import Indefinite
+from .._errors import ConvergenceError, Indefinite, advised
 from .._krylov.orthonormal import orthonormalize
 from .._lazy import lazy
 from .._monitor import Monitor

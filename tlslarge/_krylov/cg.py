@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._errors import ConvergenceError
+from .._errors import ConvergenceError, Indefinite
 from .._kernels.vectors import combine
 from .._parallel.layout import Layout
 from .._types import Array, LinearMap
@@ -16,10 +16,6 @@ CERTIFYING = 1e-7
 While every curvature is positive, the residual polynomial is at least 1 on the negative axis. So the
 component of f along a direction of negative curvature is no larger than the residual.
 """
-
-
-class Indefinite(Exception):
-    """S has a direction of curvature zero or less. If conjugate gradients found it, it is the argument."""
 
 
 class ConjugateGradients:

@@ -4,8 +4,7 @@ import math
 from collections.abc import Callable
 from typing import TypeVar
 
-from .._errors import ConvergenceError
-from .cg import Indefinite
+from .._errors import ConvergenceError, Indefinite
 
 T = TypeVar("T")
 

@@ -16,8 +16,7 @@ from .._enclosure.quadrature import Probe, Quadrature
 from .._enclosure.transformation import SpectralTransformation
 from .._equations.refinement import refine
 from .._equations.resolvent import Inverse, Resolvent, pseudoinverse
-from .._errors import ConvergenceError, advised
-from .._krylov.cg import Indefinite
+from .._errors import ConvergenceError, Indefinite, advised
 from .._lazy import lazy
 from .._monitor import Monitor
 from .._problem.problem import Problem

@@ -14,8 +14,7 @@ from .._enclosure.probes import lanes_for
 from .._enclosure.transformation import Shift, ShiftAndInvert, SpectralTransformation
 from .._equations.normal import gram_rounding
 from .._equations.resolvent import Resolvent
-from .._errors import ConvergenceError, advised, import_extra
-from .._krylov.cg import Indefinite
+from .._errors import ConvergenceError, Indefinite, advised, import_extra
 from .._krylov.recurrence import SMALL
 from .._problem.problem import Problem
 from .._types import Array, LinearMap

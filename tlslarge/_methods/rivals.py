@@ -13,8 +13,7 @@ from typing import TypeVar
 
 from .._enclosure.enclosure import Enclosure
 from .._equations.normal import NormalEquations
-from .._errors import ConvergenceError
-from .._krylov.cg import Indefinite
+from .._errors import ConvergenceError, Indefinite
 from .._monitor import Monitor
 from .._preconditioners.base import ShiftedSolver
 from .._problem.problem import Problem

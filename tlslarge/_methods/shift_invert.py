@@ -14,7 +14,7 @@ from .._enclosure.pair import nongeneric
 from .._enclosure.transformation import ShiftAndInvert, SpectralTransformation
 from .._equations.normal import gram_rounding
 from .._equations.resolvent import Resolvent
-from .._krylov.cg import Indefinite
+from .._errors import Indefinite
 from .._krylov.lanczos import Lanczos
 from .._monitor import Monitor
 from .._problem.problem import Problem

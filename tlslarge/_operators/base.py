@@ -62,6 +62,9 @@ class Operator(LinearOperator, ABC):
     _is_dense: bool = False
     """Whether all m · n entries are in memory already."""
 
+    _is_split: bool = False
+    """Whether it comes with its own layouts over the ranks. The caller's vectors are then in them too."""
+
     _lane_bytes: int = 0
     """The widest row of a real block, of either precision, that `_sweep` takes at little more than a vector's cost."""
 
@@ -122,6 +125,10 @@ class Operator(LinearOperator, ABC):
     def _constant_columns(self) -> dict[int, complex]:
         """The columns of a stored matrix that repeat one number other than 0, with that number."""
         return {}
+
+    def _adopted(self, value: Any, name: str) -> Any:
+        """A vector or matrix of the library that this operator is from, as an array or an operator."""
+        return value
 
     def _for_caller(self) -> "Operator":
         """This rank's rows, as an operator on whole n-vectors."""

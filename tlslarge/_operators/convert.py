@@ -6,6 +6,7 @@ import scipy.sparse as sp
 
 from .._checks import as_numbers
 from .._errors import InputError
+from .._parallel.petsc import is_petsc
 from .._random import Streams
 from .base import Operator
 from .dense import Dense
@@ -23,6 +24,8 @@ def as_operator(value: Any, name: str) -> Operator:
     """An array, a sparse matrix or anything with `shape` and `matvec`, as an operator."""
     if isinstance(value, Operator):
         return value
+    if is_petsc(value):
+        raise InputError(f"{name} is an object of PETSc, which needs A to be a Mat.")
     if sp.issparse(value):
         return Sparse(as_csr(value, name))
     if hasattr(value, "matvec"):

@@ -11,7 +11,7 @@ import scipy
 from numpy.lib.stride_tricks import sliding_window_view
 
 from .._kernels.fourier import Circulant, fast_length, transform_work, wrapped
-from .._kernels.runtime import pieces, split
+from .._kernels.runtime import split
 from .._kernels.stencil import LANES, VECTOR, arrange, convolve_tiles
 from .._kernels.vectors import combine
 from .._lazy import lazy
@@ -198,6 +198,9 @@ class Partitioned(Filter):
     @lazy
     def _spectra(self) -> Array:
         """Of the diagonals that each block has."""
+        # glibc returns freed memory to the system unless it has seen a larger block come and go. Touching it anew would
+        # double the time of every product.
+        np.empty(31 * 2**20, np.uint8)
         n, m, p, offset, _ = self.axes[0]
         steps = self._step * np.arange(self._blocks)
         firsts = offset - n + 1 + steps if m >= n else offset - self._step + 1 - steps
@@ -206,15 +209,22 @@ class Partitioned(Filter):
         return (scipy.fft.fft if self.taps.dtype.kind == "c" else scipy.fft.rfft)(diagonals)
 
     def __call__(self, x: Array) -> Array:
-        (n, m, *_), fft, is_real = self.axes[0], scipy.fft, self.taps.dtype.kind != "c"
+        (n, m, *_), is_real = self.axes[0], self.taps.dtype.kind != "c"
         if is_real and x.dtype.kind == "c":
             return self(x.real) + 1j * self(x.imag)
-        (forward, inverse), workers = (fft.rfft, fft.irfft) if is_real else (fft.fft, fft.ifft), pieces(self.work)
+        forward, inverse = (scipy.fft.rfft, scipy.fft.irfft) if is_real else (scipy.fft.fft, scipy.fft.ifft)
+        spectra, length, step = self._spectra, self._length, self._step
+
+        def spread(start: int, stop: int, spectrum: Array, y: Array) -> None:
+            y[start:stop] = inverse(spectra[start:stop] * spectrum, length, overwrite_x=True)[:, n - 1 :]
+
+        def gather(start: int, stop: int) -> Array:
+            blocks = np.zeros((stop - start, length), x.dtype)
+            for block, first in zip(blocks, range(start * step, n, step), strict=False):
+                block[: min(step, n - first)] = x[first : first + step]
+            return np.einsum("ij,ij->j", spectra[start:stop], forward(blocks, overwrite_x=True))
+
         if m >= n:
-            blocks = inverse(self._spectra * forward(x, self._length), self._length, overwrite_x=True, workers=workers)
-            return blocks[:, n - 1 :].flatten()[:m]
-        blocks = np.zeros((self._blocks, self._length), x.dtype)
-        for block, first in zip(blocks, range(0, n, self._step), strict=False):
-            block[: min(self._step, n - first)] = x[first : first + self._step]
-        total = np.einsum("ij,ij->j", self._spectra, forward(blocks, overwrite_x=True, workers=workers))
-        return inverse(total, self._length, overwrite_x=True)[self._step - 1 :]
+            split(spread, self._blocks, self.work, forward(x, length), y := np.empty((self._blocks, step), x.dtype))
+            return y.reshape(-1)[:m]
+        return inverse(reduce(np.add, split(gather, self._blocks, self.work)), length, overwrite_x=True)[step - 1 :]

@@ -19,6 +19,10 @@ class LowRank(Operator):
         self._left, self._right, self._layouts = left, right, layouts
 
     @property
+    def _is_split(self) -> bool:  # type: ignore[override]
+        return self._layouts is not None
+
+    @property
     def _work(self) -> float:
         return self._left.size + self._right.size
 

@@ -11,7 +11,6 @@ import numpy as np
 
 from .._checks import as_integer, as_numbers
 from .._errors import InputError
-from .._kernels.vectors import dot, safe_norm
 from .._preconditioners.base import by_parts
 from .._types import EPS, SINGLE, Array
 from .base import Operator, columnwise
@@ -76,19 +75,20 @@ class Opaque(Operator):
 
         Returns the number of products taken.
         """
-        m, n = self.shape
+        rows, columns = self._rows, self._columns
+        m, n = rows.size, columns.size
         if m * n == 0:
             return 0
-        v = self._columns.random_unit(rng, self.dtype)
+        v = columns.random_unit(rng, self.dtype)
         image = self._forward(v)  # from here on the dtype is known
-        other, u = self._columns.random_unit(rng, self.dtype), self._rows.random_unit(rng, self.dtype)
+        other, u = columns.random_unit(rng, self.dtype), rows.random_unit(rng, self.dtype)
         weight = -1.7 + 0.6j if self.dtype.kind == "c" else -1.7
         images = [image, self._forward(other), self._forward(v + weight * other)]
         back = self._backward(u)
-        size = max(*map(safe_norm, images), safe_norm(back) * np.sqrt(m / n))
+        size = max(*map(rows.safe_norm, images), columns.safe_norm(back) * np.sqrt(m / n))
         if size == 0:
             return 4
-        scatter = safe_norm(images[2] - images[0] - weight * images[1]) / size
+        scatter = rows.safe_norm(images[2] - images[0] - weight * images[1]) / size
         if scatter > _FAULT * SINGLE:
             raise InputError(
                 f"{self._name}.matvec is not linear: A(v + c·w) misses Av + c·Aw by {scatter:.1e} of its size. "
@@ -97,7 +97,7 @@ class Opaque(Operator):
         if scatter > _FAULT * EPS:
             self._precision = max(self._precision, scatter)
         # Against a random unit vector an error shows with a √m-th of its norm.
-        mismatch = abs(dot(u, images[1]) - dot(back, other)) * np.sqrt(m) / size
+        mismatch = abs(rows.dot(u, images[1]) - columns.dot(back, other)) * np.sqrt(m) / size
         if mismatch > _FAULT * self._precision:
             raise InputError(
                 f"{self._name}.rmatvec is not the adjoint of matvec: uᴴ(Av) and (Aᴴu)ᴴv differ by {mismatch:.1e} "

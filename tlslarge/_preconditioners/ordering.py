@@ -22,7 +22,7 @@ _FLOP_WORK, _ENTRY_WORK, _SOLVE_WORK = 0.4, 25.0, 2.2
 _SOLVES = 30
 # A mesh of n points in d dimensions has separators of s = n^(1 - 1/d) points, and its factor takes this times s³
 # operations: 14 on squares and on triangles, and as many on cubes.
-_FLOPS = 14
+FLOPS = 14
 
 
 class Forecast(NamedTuple):
@@ -54,7 +54,7 @@ def forecast(A: sp.csr_array) -> Forecast:
     for _ in range(2):  # the second search starts at the far end of the first
         order, distances = kernels.breadth_first(*graph, order[::-1].copy(), is_crowded.copy())
     separator = n ** (1 - 1 / _dimension(distances))
-    corner, flops = 2 * separator + is_crowded.sum(), _FLOPS * separator**3
+    corner, flops = 2 * separator + is_crowded.sum(), FLOPS * separator**3
     # Columns that share no row can all go first, so no more than the others fill in.
     is_disjoint = kernels.disjoint_columns(*graph[1], np.argsort(lengths, kind="stable"), m)
     if (others := n - is_disjoint.sum()) <= corner:

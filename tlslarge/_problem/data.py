@@ -15,6 +15,7 @@ from .._operators.convert import as_examined, as_operator
 from .._operators.distributed import distributed
 from .._operators.intercept import WithIntercept
 from .._operators.low_rank import LowRank
+from .._operators.petsc import PetscMatrix
 from .._options import Options, default_products
 from .._parallel.communicator import Communicator
 from .._parallel.layout import Layout
@@ -34,19 +35,24 @@ _MAX_IMBALANCE = 1e100
 class Data:
     """`problem` is the caller's, times the power of two `scale` that brings A near 1.
 
-    Under MPI, A and b are this rank's rows, and the options are rank 0's. `wide` allows m < n, for an estimator that
-    makes x unique.
+    Under MPI, A and b are this rank's rows, and the options are rank 0's. If A `is_split` by columns too, so is x.
+    `wide` allows m < n, for an estimator that makes x unique.
     """
 
     def __init__(
         self, A: Any, b: Any, options: Options, comm: Communicator, intercept: bool = False, wide: bool = False
     ) -> None:
-        options = _shared(options, comm)
+        preconditioner, options = options.preconditioner, _shared(options, comm)
         check_alignment(A, b)
         names, response = comm.broadcast((column_names(A), column_names(b)))
         self.names = names and names + ("intercept",) * intercept
         self.response = response[0] if response and len(response) == 1 else response
-        local, b = as_operator(A, "A"), as_numbers(b, "b")
+        self._local = local = as_operator(A, "A")
+        b, self.is_split = as_numbers(local._adopted(b, "b"), "b"), local._is_split
+        if self.is_split and intercept:
+            raise InputError(
+                "intercept is not offered with a PETSc A. Append a column of ones, with the noise level 0."
+            )
         self.b_shape, self.x_shape = b.shape, _x_shape(local, b.shape)
         if len(widths := set(comm.gather(b.shape[1] if b.shape[:-1] == local.shape[:1] else 1))) > 1:
             raise InputError(f"Every rank must hold whole rows of b, but they have {sorted(widths)} columns.")
@@ -57,8 +63,9 @@ class Data:
         if intercept:
             local = WithIntercept(local)
             self.x_shape = (local.shape[1], sides) if b.shape == (local.shape[0], sides) else (local.shape[1],)
-        m, n = _shape(comm.gather(local.shape), comm.broadcast(wide))
-        A = distributed(local, Layout.even(n, comm))
+        shapes = [(local._rows.size, local._columns.size)] if self.is_split else comm.gather(local.shape)
+        m, n = _shape(shapes, comm.broadcast(wide))
+        A = local if self.is_split else distributed(local, Layout.even(n, comm))
         b = b.astype(np.result_type(A.dtype, *comm.gather(b.dtype)), order="C").reshape(_rows_of_b(local, sides))
 
         budget = Budget(options.max_products or default_products(m, n), max(comm.gather(products)))
@@ -69,17 +76,21 @@ class Data:
         self.scale = scale = _scale(norm / math.sqrt(n), A._rows.safe_norm(b))
         if scale != 1:
             A, b = A._scaled(scale), scale * b
-        given = _preconditioner(options, A._columns, scale)
+        given = None if options.preconditioner is None else _given(preconditioner, A, scale)
         self.problem = Problem(A, b, options, budget, lambda: _best(A, given), scale)
         self.frobenius = self._known_frobenius_norm()
         """‖A‖_F of `problem`, where it is known."""
 
     def x_for_caller(self, x: Array) -> Array:
-        return self.problem.unknowns.whole(x).reshape(self.x_shape).copy()
+        return (x if self.is_split else self.problem.unknowns.whole(x)).reshape(self.x_shape).copy()
+
+    def operator_for_caller(self, dA: Operator) -> Operator:
+        return dA if self.is_split else dA._for_caller()
 
     def change_from_caller(self, dA: Any, db: Any) -> Change:
         """A change of this rank's rows, checked and in the units of `problem`."""
-        problem, shape = self.problem, (self.problem.rows.local, self.problem.n)
+        problem, dA, db = self.problem, self._local._adopted(dA, "dA"), self._local._adopted(db, "db")
+        shape = problem.rows.local, problem.columns.local if self.is_split else problem.n
         if dA is not None:
             dA = as_examined(dA, "dA", problem.options.streams)[0]
             if self.intercept and dA.shape == (shape[0], shape[1] - 1):
@@ -90,7 +101,10 @@ class Data:
         db = np.zeros(self.b_shape) if db is None else as_numbers(db, "db")
         if db.shape not in (self.b_shape, problem.b.shape, problem.B.shape):
             raise InputError(f"db must have the shape {self.b_shape} of b, not {db.shape}.")
-        if any(problem.comm.gather(dA is not None)):
+        if self.is_split and problem.comm.size > 1:
+            if set(problem.comm.gather(dA is not None and dA._is_split)) != {dA is not None}:
+                raise InputError("With a PETSc A, dA must be a Mat or come from worst_case(), on every rank.")
+        elif any(problem.comm.gather(dA is not None)):
             zero = LowRank(np.zeros((1, shape[0])), np.zeros((1, shape[1])))
             dA = distributed(zero if dA is None else dA, problem.columns)
         return Change(
@@ -177,11 +191,11 @@ def _scale(typical: float, b_norm: float) -> float:
     return 1.0 if abs(exponent) <= _UNSCALED else math.ldexp(1, -exponent)
 
 
-def _preconditioner(options: Options, columns: Layout, scale: float) -> Given | None:
-    if options.preconditioner is None:
-        return None
-    comm, n = columns.comm, columns.size
-    operator = None if comm.rank else as_operator(options.preconditioner, "preconditioner")
+def _given(preconditioner: Any, A: Operator, scale: float) -> Given:
+    columns, comm, n = A._columns, A._columns.comm, A._columns.size
+    if isinstance(A, PetscMatrix):
+        return Given(A.inverse_from(preconditioner), columns, 2 * A._work, scale)
+    operator = None if comm.rank else as_operator(preconditioner, "preconditioner")
     if operator is not None and operator.shape != (n, n):
         raise InputError(f"preconditioner must be {n} x {n}, like AᴴA, not {operator.shape}.")
 
@@ -191,7 +205,7 @@ def _preconditioner(options: Options, columns: Layout, scale: float) -> Given | 
 
 def _best(A: Operator, given: Given | None) -> ShiftedSolver | None:
     """The user's preconditioner, unless the operator has a factorization that is cheaper."""
-    offer = A._shifted()
+    offer = None if given and A._is_split else A._shifted()
     if given is None or not (offer and offer.factorizes):
         return given or offer
     return min(offer, given, key=lambda solver: solver.typical_work(2 * A._work))

@@ -9,8 +9,8 @@ import math
 import numpy as np
 
 from .._equations.normal import NormalEquations, gram_rounding
-from .._errors import InputError, advised
-from .._krylov.cg import CERTIFYING, Indefinite
+from .._errors import Indefinite, InputError, advised
+from .._krylov.cg import CERTIFYING
 from .._methods.rivals import ShiftInvertRival, cheapest
 from .._monitor import Monitor
 from .._operators.filled import Filled, NullSpace

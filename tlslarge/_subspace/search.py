@@ -10,8 +10,7 @@ import scipy.linalg as la
 
 from .._enclosure.random_start import RISK
 from .._equations.normal import NormalEquations, gram_rounding
-from .._errors import ConvergenceError, InputError, advised
-from .._krylov.cg import Indefinite
+from .._errors import ConvergenceError, Indefinite, InputError, advised
 from .._krylov.recurrence import SMALL
 from .._lazy import lazy
 from .._methods.plan import require_all_rows

@@ -15,8 +15,9 @@ from typing import Any
 
 import numpy as np
 
+from ..._errors import Indefinite
 from ..._kernels.vectors import dot, norm
-from ..._krylov.cg import ConjugateGradients, Indefinite
+from ..._krylov.cg import ConjugateGradients
 from ..._lazy import lazy
 from ..._parallel.layout import Layout
 from ..._problem.change import Change, Outer

@@ -5,9 +5,8 @@ import math
 import numpy as np
 import scipy.linalg as la
 
-from ..._errors import ConvergenceError
+from ..._errors import ConvergenceError, Indefinite
 from ..._kernels.vectors import safe_norm
-from ..._krylov.cg import Indefinite
 from ..._lazy import lazy
 from ..._operators.commuted import Commuted
 from ..._preconditioners.banded import NARROW

@@ -10,9 +10,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..._errors import ConvergenceError, NongenericError
+from ..._errors import ConvergenceError, Indefinite, NongenericError
 from ..._kernels.vectors import dot
-from ..._krylov.cg import CERTIFYING, Indefinite
+from ..._krylov.cg import CERTIFYING
 from ..._krylov.newton import newton
 from ..._monitor import Monitor
 from ..._problem.budget import OutOfProducts

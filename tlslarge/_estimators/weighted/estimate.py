@@ -11,9 +11,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..._errors import ConvergenceError, NongenericError, TLSError, advised, with_partial
+from ..._errors import ConvergenceError, Indefinite, NongenericError, TLSError, advised, with_partial
 from ..._kernels.vectors import norm
-from ..._krylov.cg import Indefinite
 from ..._monitor import Monitor
 from ..._problem.budget import OutOfProducts
 from ..._problem.change import Change, Outer
