@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core.errors import NumbaError
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -23,6 +24,10 @@ THREADS: int = numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
 
 # Waking a thread takes some 50 µs, so a piece must be worth several times that. In nanoseconds.
 _LEAST_PIECE = 150_000
+
+# glibc hands freed memory back to the system until it has seen a larger block come and go. Touching a product's
+# temporary arrays anew each time can double its cost. This block is never touched.
+np.empty(31 * 2**20, np.uint8)
 
 
 def kernel(function: Function) -> Function:

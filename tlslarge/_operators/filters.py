@@ -198,9 +198,6 @@ class Partitioned(Filter):
     @lazy
     def _spectra(self) -> Array:
         """Of the diagonals that each block has."""
-        # glibc returns freed memory to the system unless it has seen a larger block come and go. Touching it anew would
-        # double the time of every product.
-        np.empty(31 * 2**20, np.uint8)
         n, m, p, offset, _ = self.axes[0]
         steps = self._step * np.arange(self._blocks)
         firsts = offset - n + 1 + steps if m >= n else offset - self._step + 1 - steps
