@@ -105,6 +105,23 @@ def test_the_margin_covers_single_precision_twice_over(seed):
     assert lower_bound(probe, 1e-6, 2 * node, 1e-12) < node < probe.lowest_node(2 * node, 1e-12)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_long_sum_of_equal_terms_does_not_move_the_enclosure(seed):
+    """The columns are orthogonal and the system is consistent, so κ = sqrt(1 + ‖x‖²) / σ̂ₙ."""
+    lowest, length = 0.4 + 0.03 * seed, 300_000
+    group = sp.csr_array(np.full((length, 1), lowest / length**0.5))
+    A = sp.block_diag([sp.diags_array(np.linspace(0.7, 1, 2000)), group], format="csr")
+    x = np.r_[np.full(2000, 0.01), 0]
+    bounds = tlslarge.condition(A, A @ x, rng=seed, **side_by_side(A)).bounds
+    assert bounds.lower <= np.hypot(1, la.norm(x)) / lowest <= bounds.upper
+
+
+def test_the_margin_grows_with_a_norm_that_only_the_probes_see():
+    probe = start(sp.diags_array(np.r_[1, 3, np.ones(99_998)], format="csr"), LANES[2], 0, np.eye(1, 10**5)[0])
+    probe.recurrence.advance(4)
+    assert probe._problem.norm > 1.5
+
+
 @pytest.mark.parametrize("noise", [1e-4, 0.02])
 @pytest.mark.parametrize("problem", [("mesh", 16), ("volume", 7), ("sparse", 300)], ids=str)
 def test_it_does_with_the_ghosts_that_the_solve_lets_one_expect(started, problem, noise):

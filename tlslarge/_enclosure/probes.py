@@ -119,6 +119,9 @@ class Probes(Probe):
 
 
 def _error(problem: Problem, eps: float, sigma: float, node: float, ghosts: float) -> float:
-    """How far rounding may move a node. It builds up along the sums of a product, and with each ghost."""
-    error = (_MARGIN + math.sqrt(problem.A._longest_sum) + ghosts) * eps / 2 * problem.norm
+    """How far rounding may move a node. It builds up with each ghost, and along the sums of a product.
+
+    Equal terms, as in the indicator of a group, are all rounded the same way. So a sum is given its worst case.
+    """
+    error = (_MARGIN + problem.A._longest_sum / 2 + ghosts) * eps / 2 * problem.norm
     return error * (2 * math.sqrt(sigma**2 + max(node, 0)) + error)

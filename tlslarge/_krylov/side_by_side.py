@@ -52,6 +52,7 @@ class SideBySide(Stepped):
         squares, leaks = self._combine(_reciprocal(beta), W, -beta, 0.0)
         alpha = self._normalize(squares, leaks)
         self._keep = -alpha * _reciprocal(beta)
+        self._A.norm = max(self._A.norm, float(alpha.max()), float(beta.max()))  # b may not have seen the large values
         for recurrence, *entries in zip(self.recurrences, beta.tolist(), alpha.tolist(), leaks.tolist(), strict=True):
             if not recurrence.exhausted:
                 recurrence.append(*entries)
