@@ -1,6 +1,7 @@
-"""T⁻¹ = (L(v) L(v)ᴴ - L(w) L(w)ᴴ) / v₀ for a positive definite Toeplitz T: the formula of Gohberg and Semencul.
+"""T⁻¹ = L(a) L(a)ᴴ - L(ã) L(ã)ᴴ for a positive definite Toeplitz T of order k: the formula of Gohberg and Semencul.
 
-L(v) is lower triangular and Toeplitz. v = T⁻¹e₁ comes from Levinson's recurrence, and w = (0, v̄ₖ₋₁, …, v̄₁).
+L makes the lower triangular Toeplitz matrix of a column. a = T⁻¹e₁ / √(e₁ᴴT⁻¹e₁) comes from Levinson's recurrence, and
+ã = (0, āₖ, …, ā₂).
 """
 
 import numpy as np
@@ -18,13 +19,24 @@ def is_affordable(order: int, length: int) -> bool:
 
 def toeplitz_inverse(column: Array) -> LinearMap:
     """From the first column of T."""
-    k, length, fft = column.size, fast_length(2 * column.size), scipy.fft
-    forward, inverse = (fft.fft, fft.ifft) if column.dtype.kind == "c" else (fft.rfft, fft.irfft)
-    v = la.solve_toeplitz(column, np.eye(1, k)[0], check_finite=False)
-    factors = forward([v, np.append(0, v[:0:-1].conj())] / np.sqrt(abs(v[0])), length)
+    v = la.solve_toeplitz(column, np.eye(1, column.size)[0], check_finite=False)
+    return gohberg_semencul(v / np.sqrt(abs(v[0])))
+
+
+def gohberg_semencul(a: Array) -> LinearMap:
+    """T⁻¹ along the last axis, with an a of its own for each index of the others."""
+    k, length, fft = a.shape[-1], fast_length(2 * a.shape[-1] - 1), scipy.fft
+    forward, inverse = (fft.fft, fft.ifft) if a.dtype.kind == "c" else (fft.rfft, fft.irfft)
+    mirrored = np.zeros_like(a)
+    mirrored[..., 1:] = a[..., :0:-1].conj()
+    factors = forward(np.stack([a, mirrored]), length)
+    adjoints = factors.conj()
 
     def solve(f: Array) -> Array:
-        terms = factors * forward(inverse(factors.conj() * forward(f, length), length)[:, :k], length)
-        return inverse(terms[0] - terms[1], length)[:k]
+        halves = inverse(adjoints * forward(f, length), length, overwrite_x=True)
+        halves[..., k:] = 0
+        halves = forward(halves, overwrite_x=True)
+        halves *= factors
+        return inverse(halves[0] - halves[1], length, overwrite_x=True)[..., :k]
 
     return solve
