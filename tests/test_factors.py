@@ -1,6 +1,8 @@
 """The factorizations of a sparse AᴴA, against dense solves."""
 
+import ctypes
 import importlib.util
+import os
 
 import numpy as np
 import pytest
@@ -58,6 +60,19 @@ def test_a_factor_solves_below_the_lowest_eigenvalue_and_fails_above_it(name, is
         assert la.norm(solver.at(0.99 * lowest)(f) - expected) <= error * la.norm(expected)
         assert solver.at(1.01 * lowest) is None
         assert solver.factorizes
+
+
+@pytest.mark.usefixtures("backend")
+@pytest.mark.filterwarnings("error")
+def test_a_nearly_singular_or_indefinite_factor_is_silent(capfd):
+    scales = np.geomspace(1, 1e-9, 300)
+    A = gallery.network(300, 0)[0] @ sp.diags_array(scales)
+    solver, x = as_operator(A, "A")._shifted(), 1 / scales
+    np.testing.assert_allclose(solver.at(0.0)(A.T @ (A @ x)), x, rtol=1e-8)
+    assert solver.at(0.01) is None
+    if os.name == "posix":
+        ctypes.CDLL(None).fflush(None)
+    assert capfd.readouterr() == ("", "")
 
 
 @pytest.mark.usefixtures("backend")

@@ -1,5 +1,11 @@
 """P S Pᵀ = L Lᴴ for a sparse S and a given ordering: by our kernel, or by CHOLMOD where that is faster."""
 
+import ctypes
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from typing import Any
+
 import numpy as np
 import scipy.sparse as sp
 
@@ -44,9 +50,30 @@ def _by_cholmod(H: sp.csr_array) -> LinearMap | None:
     library = cholmod()
     try:
         if hasattr(library, "cho_factor"):  # from scikit-sparse 0.5
-            return library.cho_factor(sp.csc_array(H), order="default", supernodal_mode="supernodal").solve
+            with _quietly(library):
+                factor = library.cho_factor(sp.csc_array(H), order="default", supernodal_mode="supernodal")
+            return lambda f: factor.solve(f)  # called from here, where the filter applies
         return library.cholesky(sp.csc_matrix(H), mode="supernodal")
     except library.CholmodNotPositiveDefiniteError:
         return None
     except library.CholmodError as error:
         raise MemoryError(error) from error
+
+
+@contextmanager
+def _quietly(library: Any) -> Iterator[None]:
+    """A shift is meant to make S nearly singular, and some make it indefinite.
+
+    scikit-sparse 0.5 warns of the first at each solve. It lets CHOLMOD print the second on the standard output, and
+    has no option against that, so SuiteSparse's `printf` is taken away for the time.
+    """
+    warnings.filterwarnings("ignore", category=library.CholmodWarning, module=__name__)
+    with ExitStack() as stack:
+        with suppress(OSError, AttributeError):
+            shared = ctypes.CDLL(library.__file__)
+            current, replace = shared.SuiteSparse_config_printf_func_get, shared.SuiteSparse_config_printf_func_set
+            current.restype, replace.argtypes = ctypes.c_void_p, [ctypes.c_void_p]
+            if printf := current():  # else another thread has taken it, and will put it back
+                stack.callback(replace, printf)
+                replace(None)
+        yield
