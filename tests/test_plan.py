@@ -71,6 +71,21 @@ def test_a_problem_too_ill_conditioned_to_square_ends_dense(seed, form):
     assert result is None or result.stats.method == "dense"
 
 
+def test_a_rival_that_finds_the_problem_nongeneric_ends_the_call(monkeypatch):
+    """Lanczos stops early with x, but would need thousands of steps for the block that b cannot see."""
+    A = sp.diags_array(np.r_[np.linspace(1, 1.2, 1000), np.geomspace(1, 1e-4, 1000)], shape=(2001, 2000))
+    b, attempts = np.r_[np.full(1000, 0.01), np.zeros(1000), 1e-6], []
+
+    def refuse(self):
+        attempts.append(self)
+        raise tlslarge.NongenericError("from the rival")
+
+    monkeypatch.setattr(shift_invert.ShiftInvert, "_lowest_vector", refuse)
+    with pytest.raises(tlslarge.NongenericError, match="from the rival"):
+        tlslarge.condition(A, b, max_products=3000, max_memory=10**6)
+    assert len(attempts) == 1
+
+
 @pytest.mark.parametrize("failure", ["rounding", "overrun"])
 @pytest.mark.parametrize("noise", [0.001, 0.5])
 def test_lanczos_goes_on_from_where_a_failed_rival_interrupted_it(monkeypatch, noise, failure):

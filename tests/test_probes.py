@@ -8,8 +8,8 @@ import scipy.stats
 
 import tlslarge
 from tlslarge import gallery
-from tlslarge._enclosure import probes, transformation
-from tlslarge._enclosure.random_start import lower_bound, threshold
+from tlslarge._enclosure import loop, probes, transformation
+from tlslarge._enclosure.random_start import RISK, lower_bound, threshold
 from tlslarge._kernels import lanes, runtime
 from tlslarge._operators import sparse
 from tlslarge._operators.convert import as_operator
@@ -105,7 +105,7 @@ def test_the_margin_covers_single_precision_twice_over(seed):
     assert lower_bound(probe, 1e-6, 2 * node, 1e-12) < node < probe.lowest_node(2 * node, 1e-12)
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(grid(1, 3)))
 def test_a_long_sum_of_equal_terms_does_not_move_the_enclosure(seed):
     """The columns are orthogonal and the system is consistent, so κ = sqrt(1 + ‖x‖²) / σ̂ₙ."""
     lowest, length = 0.4 + 0.03 * seed, 300_000
@@ -212,6 +212,36 @@ def test_a_run_of_probes_that_is_cut_short_has_bounds_that_hold(visible):
         except tlslarge.ConvergenceError as error:
             bounds = error.partial.bounds
         assert_bounds_hold(bounds, t)
+
+
+def test_an_early_stop_leaves_room_for_a_tight_rtol():
+    A, b = gallery.sparse(200, 0.01)
+    assert check(A, b, rtol=1e-10, **side_by_side(A))
+
+
+@pytest.mark.parametrize("method", ["lanczos", "primme"])
+def test_one_probe_takes_over_from_too_coarse_ones_with_less_of_the_risk(visible, monkeypatch, method):
+    if method == "primme":
+        pytest.importorskip("primme")
+    (A, b, t), risks = visible, []
+    monkeypatch.setattr(f"tlslarge._methods.{method}.lanes_for", lambda *_: LANES[2])
+    monkeypatch.setattr(loop, "lower_bound", lambda *args: risks.append(args[1]) or lower_bound(*args))
+    assert check(A, b, t, rtol=1e-6, max_products=20_000, **side_by_side(A) | {"method": method})
+    assert RISK == risks[0] < sum(set(risks)) < 1.5 * RISK
+
+
+def test_one_probe_takes_over_the_search_for_the_second_value(visible, monkeypatch):
+    A, b, t = visible
+    beside = transformation.Shift.probe_beside
+
+    def coarse(self, deflated, purpose="complement"):
+        if purpose == "probe":
+            return beside(self, deflated, purpose)
+        return probes.Probes(self.problem, self.pair.sigma, LANES[2], purpose, deflated)
+
+    monkeypatch.setattr(transformation.Shift, "probe_beside", coarse)
+    A, b = problems.hidden(A, b, [t.ab_min + 0.01 * (t.ab_next - t.ab_min), 2])
+    assert check(A, b, rtol=1e-6, max_products=20_000, **side_by_side(A))
 
 
 def test_the_same_call_gives_the_same_bits(started):

@@ -156,3 +156,11 @@ def test_starting_again_with_an_orthogonal_basis_forgets_the_plain_steps(seed):
     rng = np.random.default_rng(seed)
     A = problems.graded(rng, 500, 420, 10.0 ** (2 + seed))
     assert check(sp.csr_array(A), problems.right_side(rng, A, 0.01, 0.5), method="lanczos")
+
+
+def test_a_partial_result_does_not_take_the_smallest_value_of_a_for_the_next():
+    A, b = gallery.prescribed_alpha(60, 40, 1e-4)
+    t = truth(A, b)
+    with pytest.raises(tlslarge.ConvergenceError) as raised:
+        tlslarge.condition(A, b, method="lanczos", max_products=80)
+    assert raised.value.partial.spectrum.ab_next >= 0.98 * t.ab_next

@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 from .._types import EPS
 from .enclosure import Enclosure, require_generic, rounding_allowance
 from .quadrature import Probe, Quadrature
-from .random_start import RISK, lower_bound
+from .random_start import lower_bound
 from .secular import Measure, Roots, secular_roots
 from .transformation import SpectralTransformation
 
@@ -21,10 +21,10 @@ _NOTHING = Roots(0.0, 0.0, 0.0)
 
 
 def enclose(
-    transformation: SpectralTransformation, measure: Quadrature[Any], probe: Probe, goal: Goal
+    transformation: SpectralTransformation, measure: Quadrature[Any], probe: Probe, risk: float, goal: Goal
 ) -> Iterator[Enclosure]:
     """Ever narrower enclosures, until one meets the goal or rounding leaves nothing more to gain."""
-    bounds, behind = _Bounds(transformation, measure, probe), list[Probe]([measure, probe])
+    bounds, behind = _Bounds(transformation, measure, probe, risk), list[Probe]([measure, probe])
     while True:
         for recurrence in (quadrature.recurrence for quadrature in behind):
             steps = recurrence.steps  # the first bounds come at once, in case the products run out
@@ -41,8 +41,10 @@ def enclose(
 class _Bounds:
     """What the two recurrences have shown so far. The secular equations are solved only as far as the goal needs."""
 
-    def __init__(self, transformation: SpectralTransformation, measure: Quadrature[Any], probe: Probe) -> None:
-        self._transformation, self._measure, self._probe = transformation, measure, probe
+    def __init__(
+        self, transformation: SpectralTransformation, measure: Quadrature[Any], probe: Probe, risk: float
+    ) -> None:
+        self._transformation, self._measure, self._probe, self._risk = transformation, measure, probe, risk
         self._problem, self._pair = problem, _ = transformation.problem, transformation.pair
         self._tolerance = max(1e-4 * problem.options.rtol, 2 * EPS)
         ceiling = 1e4 * math.hypot(problem.norm, problem.b_norm) ** 2 * problem.n  # no node is larger
@@ -53,7 +55,7 @@ class _Bounds:
         self._ritz = self._probe.lowest_node(self._ritz, self._tolerance)
         self._high = self._high.min(self._roots(self._measure.gauss(), min(self._ritz, self._high.node)))
         require_generic(self._problem, self._pair, self._high)
-        self._lower_bound = lower_bound(self._probe, RISK, self._ritz, self._tolerance) * (1 - self._margin)
+        self._lower_bound = lower_bound(self._probe, self._risk, self._ritz, self._tolerance) * (1 - self._margin)
         self._low = self._low.max(self._radau(self._lower_bound))
         return self._widened(self._low)
 

@@ -24,7 +24,10 @@ def next_gap(transformation: SpectralTransformation, probe: Probe, enclosure: En
         return values_agree and pair.kappa(low) <= pair.kappa(high) * (1 + rtol) ** 2
 
     def settle(rule: Probe, above: float = 0.0) -> float:
-        """Advance a recurrence until its lower bound is close to `above`, or without that to its lowest node."""
+        """Advance a recurrence until its lower bound is close to `above`, or without that to its lowest node.
+
+        Infinite if it will not get there.
+        """
         node = 1e4 * problem.n * problem.norm**2
         while True:
             if rule.recurrence.steps:
@@ -32,8 +35,11 @@ def next_gap(transformation: SpectralTransformation, probe: Probe, enclosure: En
                 value = max(node, above, enclosure.high.node)
                 if close(max(least, lower_bound(rule, _RISK, node, rtol / 100)), value):
                     return value
-                if rule.recurrence.exhausted or (above and not close(node * (1 - rtol / 4), above)):
-                    return math.inf if above else value
+                if rule.recurrence.exhausted and not above:
+                    return value
+                is_short = above and not close(node * (1 - rtol / 4), above)
+                if rule.recurrence.exhausted or is_short or not rule.resolves(value):
+                    return math.inf
             rule.recurrence.advance(rule.recurrence.stride(2e5 + 1e3 * rule.recurrence.steps))
 
     # The probe's nodes lie under the one sought, and the larger node of any plane above it.
@@ -56,7 +62,9 @@ def next_gap(transformation: SpectralTransformation, probe: Probe, enclosure: En
     # For any unit y, the two lowest nodes sum to at most y's Rayleigh quotient plus the lowest node in its
     # complement (Ky Fan). So it is enough to deflate a y whose quotient is near δ.
     near = enclosure.high.gap + max(rtol / 4, enclosure.allowance) * least
-    return settle(transformation.probe_beside(y if quotient <= near else _lowest_vector(transformation, near)))
+    y = y if quotient <= near else _lowest_vector(transformation, near)
+    value = settle(transformation.probe_beside(y))
+    return value if value < math.inf else settle(transformation.on_a("complement", y))
 
 
 def _lowest_vector(transformation: SpectralTransformation, near: float) -> Array:

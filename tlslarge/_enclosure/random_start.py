@@ -11,7 +11,10 @@ from .quadrature import Probe
 from .secular import boundary
 
 RISK = 3e-7
-"""The chance that a bound is wrong. A call draws three sets of probes at most, and one vector to test definiteness."""
+"""The chance that a bound is wrong, for the first probes of a method. Each further set has a third of the last one's.
+
+So a method takes under 4.5e-7. A call runs two at most, which leaves 1e-7 for the test of definiteness.
+"""
 
 
 def threshold(dimension: int, is_complex: bool, risk: float, width: int = 1) -> float:

@@ -13,7 +13,8 @@ from .._enclosure.loop import Goal, enclose
 from .._enclosure.next_gap import next_gap
 from .._enclosure.pair import SingularPair, nongeneric
 from .._enclosure.quadrature import Probe, Quadrature
-from .._enclosure.transformation import SpectralTransformation
+from .._enclosure.random_start import RISK
+from .._enclosure.transformation import Shift, SpectralTransformation
 from .._equations.refinement import refine
 from .._equations.resolvent import Inverse, Resolvent, pseudoinverse
 from .._errors import ConvergenceError, Indefinite, advised
@@ -81,6 +82,7 @@ class Iterative(Method):
     """A method that finds a pair in its own way, and encloses κ by a measure and a probe."""
 
     resolvent: Resolvent | None = None
+    _risk = RISK
 
     @abstractmethod
     def _solve(self) -> SpectralTransformation:
@@ -93,8 +95,16 @@ class Iterative(Method):
         return transformation, transformation.measure(), transformation.probe()
 
     def _enclosures(self, goal: Goal) -> Iterator[Enclosure]:
+        """Where single precision proves too coarse for λₙ, one probe in double precision takes over."""
         with _squaring():
-            yield from enclose(*self._recurrences, goal)
+            transformation, measure, probe = self._recurrences
+            for enclosure in enclose(transformation, measure, probe, self._risk, goal):
+                yield enclosure
+                if not probe.resolves(enclosure.high.node):
+                    single = Shift(self.problem, transformation.pair)
+                    self._recurrences, self._risk = (single, measure, single.probe()), self._risk / 3
+                    yield from enclose(*self._recurrences, self._risk, goal)
+                    return
 
     def next_gap(self, enclosure: Enclosure) -> float:
         transformation, _, probe = self._recurrences

@@ -9,7 +9,7 @@ finds one below σ, the problem is nongeneric.
 """
 
 import math
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
@@ -35,8 +35,9 @@ from .forecast import Forecast
 # forms. From this relative size on it is looked at often enough to catch the dip.
 _NEAR = 1e-7
 _DIP = 64
-# The error in x that is aimed at by the Ritz values, and the one that the enclosure must confirm: 1e-8 is promised.
-_AIMED_AT, _CONFIRMED = 2e-9, 8e-9
+# The error in x that is aimed at by the Ritz values, and the multiple of it that the enclosure must confirm: 1e-8 is
+# promised. That error widens the enclosure, so it is also kept under a part of rtol.
+_AIMED_AT, _CONFIRMED, _OF_RTOL = 2e-9, 4, 1e-3
 # The relative error allowed in Ax - b. σ errs by its square.
 _IN_RESIDUAL = 1e-7
 
@@ -63,6 +64,15 @@ class LanczosMethod(Iterative):
     def found(self) -> Enclosure | None:
         """The best enclosure, once x is known."""
         return None if self._solving else self.best
+
+    @property
+    def _aim(self) -> float:
+        return min(_AIMED_AT, _OF_RTOL * self.problem.options.rtol)
+
+    @property
+    def _least_node(self) -> float:
+        """The λₙ down to which x is good enough; 0 unless the solve has stopped early."""
+        return self._recurrences[0].pair.residual / (_CONFIRMED * self._aim)
 
     @lazy
     def _forecast(self) -> Forecast:
@@ -123,10 +133,10 @@ class LanczosMethod(Iterative):
 
     def _is_good_enough(self, recurrence: GolubKahan, sigma: float, residual: float) -> bool:
         """With an orthogonal basis the last digits take a few steps, so they are not given away."""
-        if not self._stops_early or recurrence.orthogonal or residual > _AIMED_AT * self.problem.norm**2:
+        if not self._stops_early or recurrence.orthogonal or residual > self._aim * self.problem.norm**2:
             return False
         node = self._node(recurrence, sigma)
-        return residual <= min(_AIMED_AT * node, _IN_RESIDUAL * sigma * math.sqrt(node))
+        return residual <= min(self._aim * node, _IN_RESIDUAL * sigma * math.sqrt(node))
 
     def _node(self, recurrence: GolubKahan, sigma: float) -> float:
         """λₙ as B has it, roughly."""
@@ -135,32 +145,27 @@ class LanczosMethod(Iterative):
 
     def _enclosures(self, goal: Goal) -> Iterator[Enclosure]:
         def is_met(enclosure: Enclosure) -> bool:
-            return goal(enclosure) and enclosure.pair.residual <= _CONFIRMED * enclosure.low.node
+            return goal(enclosure) and enclosure.low.node >= self._least_node
 
-        while not (yield from self._narrow(is_met)):
-            pass
+        for enclosure in self._confirming(is_met):
+            yield enclosure
+            if self.watch and not is_met(enclosure) and enclosure.width > 1 + enclosure.allowance:
+                self.watch(self._forecast.while_probing(self._recurrences[2], enclosure.high.node))
 
-    def _narrow(self, goal: Goal) -> Generator[Enclosure, None, bool]:
-        """False if λₙ has proved too small for a short cut, which is then undone. There are two."""
-        transformation, measure, probe = self._recurrences
-        pair, finished = transformation.pair, False
-        with suppress(*[NongenericError] * (pair.residual > 0)):
-            for enclosure in super()._enclosures(goal):
-                if pair.residual > _CONFIRMED * enclosure.high.node / 2:
-                    break
-                if not probe.resolves(enclosure.high.node):
-                    single = Shift(self.problem, pair)
-                    self._recurrences = single, measure, single.probe()
-                    return False
-                yield enclosure
-                if self.watch and not goal(enclosure) and enclosure.width > 1 + enclosure.allowance:
-                    self.watch(self._forecast.while_probing(probe, enclosure.high.node))
-            else:
-                finished = pair.residual <= _CONFIRMED * enclosure.low.node
-        if not finished:
+    def _confirming(self, goal: Goal) -> Iterator[Enclosure]:
+        """If λₙ proves too small for the early stop, the solve is made again without it."""
+        if least := self._least_node:
+            with suppress(NongenericError):
+                for enclosure in super()._enclosures(goal):
+                    if enclosure.high.node < 2 * least:
+                        break
+                    yield enclosure
+                else:
+                    if enclosure.low.node >= least:
+                        return
             del self._recurrences
-            self.best, self._stops_early = None, False
-        return finished
+            self.best, self._stops_early, self._risk = None, False, self._risk / 3
+        yield from super()._enclosures(goal)
 
     def _smallest_of_a(self, recurrence: GolubKahan) -> float:
         """An upper bound on σ̂ₙ: the smallest singular value of B less the column of b."""
@@ -186,6 +191,7 @@ class LanczosMethod(Iterative):
                 return None
             x = -recurrence.combination(bidiagonal.twisted(q[:known], e[:known], 0.0, 0))
             found = SingularPair(self.problem.columns, x, recurrence.lowest()[0])
-        high = Roots(node_of(found.sigma, 1 / smallest), smallest**2, smallest**2)
+        node = max(smallest**2, self._node(recurrence, found.sigma))  # for a small α, σₙ lies far above σ̂ₙ
+        high = Roots(node_of(found.sigma, 1 / smallest), smallest**2, node)
         slack = rounding_allowance(self.problem, found, high.y)
         return Enclosure(pair or replace(found, error=math.inf), high, Roots(0.0, 0.0, 0.0), slack)
