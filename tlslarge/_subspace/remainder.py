@@ -18,7 +18,7 @@ from .._krylov.golub_kahan import GolubKahan
 from .._krylov.lanczos import Lanczos
 from .._krylov.orthonormal import orthonormalize
 from .._problem.problem import Problem
-from .._types import Array, LinearMap
+from .._types import EPS, Array, LinearMap
 
 # Below this ratio of the squared norm of the remainder to the shift, a power series takes the place of a solve.
 _SERIES = 0.25
@@ -81,34 +81,38 @@ class Remainder:
             return sign * (self._normal(z) - shift * z)
 
         precondition, memory = self._solver and self._precondition, self._problem.options.max_memory // 2
-        return -sign * ConjugateGradients(apply, precondition, self.columns, memory, self.step_work)(f, tolerance)
+        solver = ConjugateGradients(apply, precondition, self.columns, memory, self.step_work)
+        return -sign * self.project(solver(f, tolerance))  # X would magnify what rounding leaves along a long B
 
     def probe(self, cut: float, risk: float, purpose: str) -> Iterator[tuple[float, float]]:
-        """A Ritz value for its singular value nearest to `cut`, and a bound on that one's side towards the cut."""
-        problem, tolerance = self._problem, self._problem.options.rtol / 100
+        """A Ritz value for its singular value nearest to `cut`, and a bound on that one's side towards the cut.
+
+        The bound is worked out to all digits, since it must fall inside a gap of any width.
+        """
+        problem = self._problem
         first = self.columns.random_unit(problem.options.streams(purpose), problem.dtype)
         # The basis is needed only if a value was missed, so it is stored only where that is cheap.
         memory = problem.options.max_memory // 2 * (16 * first.itemsize * self.columns.size**2 < 2**33)
         if self._level == 0:
             self._run = Lanczos(self._normal, self.columns, first, memory=memory, step_work=self.step_work, keep=True)
-            for low, high in largest_eigenvalue(self._run, risk, tolerance):
+            for low, high in largest_eigenvalue(self._run, risk, EPS):
                 self._upper = math.sqrt(high)
                 yield math.sqrt(low), self._upper
         elif self._solver is not None:
-            accuracy = min(CERTIFYING / math.sqrt(self.columns.size), tolerance)
+            accuracy = min(CERTIFYING / math.sqrt(self.columns.size), problem.options.rtol / 100)
 
             def inverse(f: Array) -> Array:
                 return -self.solve(f, cut, accuracy)
 
             self._run = Lanczos(inverse, self.columns, first, memory=memory, step_work=30 * self.step_work, keep=True)
-            for low, high in largest_eigenvalue(self._run, risk, tolerance):
+            for low, high in largest_eigenvalue(self._run, risk, EPS):
                 yield math.sqrt(cut**2 + 1 / low), math.sqrt(cut**2 + 1 / high)
         else:
             self._run = recurrence = GolubKahan(self, first, memory=memory, keep=True)
             while True:
                 recurrence.advance(recurrence.stride(3e5 + 1e3 * recurrence.steps))
                 value = recurrence.lowest()[0]
-                least = lower_bound(BidiagonalQuadrature(recurrence, 0.0), risk, value**2, tolerance**2)
+                least = lower_bound(BidiagonalQuadrature(recurrence, 0.0), risk, value**2, EPS)
                 yield value, value if recurrence.exhausted else math.sqrt(least)
 
     def ritz_vector(self) -> Array:
