@@ -58,7 +58,12 @@ def by_a(split: Split, best: Interval) -> Iterator[Interval]:
     else:
         first = problem.columns.random_unit(problem.options.streams("of A"), problem.dtype)
         probe = BidiagonalQuadrature(GolubKahan(problem, first, memory=problem.options.max_memory // 2), 0.0)
-    while noise < rtol * node and probe.resolves(node) and not (best.within(rtol) or probe.recurrence.exhausted):
+
+    def may_close() -> bool:
+        """With a quarter of rtol left for the probe."""
+        return node * (1 + best.allowance) ** 4 < (node - noise) * (1 + 0.75 * rtol) ** 2
+
+    while may_close() and probe.resolves(node) and not (best.within(rtol) or probe.recurrence.exhausted):
         probe.recurrence.advance(probe.recurrence.stride(4e5 + 2e3 * probe.recurrence.steps))
         if (node := probe.lowest_node(node, rtol / 1e4) * (1 + rtol / 1e4)) == 0:
             return
@@ -67,8 +72,6 @@ def by_a(split: Split, best: Interval) -> Iterator[Interval]:
         yield (
             best := _interval(split, 1 / (split.alpha * math.sqrt(node)), high, 0.0)._replace(floor=math.sqrt(least))
         )
-        if best.allowance > rtol / 8:
-            return
 
 
 def by_derivative(split: Split, best: Interval) -> Iterator[Interval]:
