@@ -22,7 +22,7 @@ _IN_STEP = 1e-8
 
 
 def negligible(problem: Problem) -> float:
-    """A singular value of A up to this counts as 0, as for NumPy's `matrix_rank`, but for single precision."""
+    """A singular value of A up to this counts as 0, as for NumPy's `matrix_rank`, and at most 1e-5 · ‖A‖."""
     size = max(problem.m, problem.n, 16)
     return problem.rounding * min(size, 1e-5 / problem.eps)
 

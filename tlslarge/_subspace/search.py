@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 
 import numpy as np
 import scipy.linalg as la
@@ -56,27 +56,39 @@ class Search:
         return self.is_complete
 
     @lazy
-    def complete(self) -> tuple[Ritz, Array]:
-        """The SVD of [B A], and all right vectors of C as rows."""
+    def _factor(self) -> tuple[Array, Basis | None]:
+        """R for all of [B A], and the basis of its columns unless that is the identity."""
         problem, d = self.problem, self.problem.sides
         if problem.options.method != "dense" and self.dense_work == math.inf:
             basis = Basis(problem)
             while basis.size < problem.n:
                 basis.step()
-            return (ritz := basis.ritz()), basis.vectors(ritz.right)
+            return basis.R, basis
         self.method = "dense"
-        try:
+        with self._in_memory():
             matrix = np.roll(problem.toarray(), d, axis=1)
-            ritz = ritz_of(la.qr(matrix, mode="raw", overwrite_a=True)[1] if len(matrix) > problem.n + d else matrix)
-        except MemoryError:
-            shape = f"{problem.m} x {problem.n}"
-            raise InputError(f"A dense {shape} matrix does not fit in memory. Use the method auto.") from None
-        return ritz, np.roll(ritz.right.T, -d, axis=1)
+            return la.qr(matrix, mode="raw", overwrite_a=True)[1] if len(matrix) > problem.n + d else matrix, None
+
+    @lazy
+    def _complete(self) -> tuple[Ritz, Array]:
+        """The SVD of [B A], and all right vectors of C as rows."""
+        R, basis = self._factor
+        del self._factor  # a basis is as large as A
+        with self._in_memory():
+            ritz = self.problem.comm.broadcast(ritz_of(R))
+            return ritz, basis.vectors(ritz.right) if basis else np.roll(ritz.right.T, -self.problem.sides, axis=1)
 
     def values_of_a(self) -> Array:
-        """All singular values of A, from the complete SVD."""
-        ritz, d = self.complete[0], self.problem.sides
-        return self.problem.comm.broadcast(la.svdvals(ritz.right[d:] * ritz.values))
+        """All singular values of A. R keeps the rounding of each column to itself, but its SVD would spread B's."""
+        return self.problem.comm.broadcast(la.svdvals(self._factor[0][:, self.problem.sides :]))
+
+    @contextmanager
+    def _in_memory(self) -> Iterator[None]:
+        try:
+            yield
+        except MemoryError:
+            shape = f"{self.problem.m} x {self.problem.n}"
+            raise InputError(f"A dense {shape} matrix does not fit in memory. Use the method auto.") from None
 
     def split(self, rank: int) -> Split:
         """Raises `NoSolution` if X is not determined at this rank."""
@@ -84,7 +96,7 @@ class Search:
         if not self.go_dense_if_cheaper(_FEWEST_STEPS * min(rank, dropped) ** 0.5):
             with suppress(_DenseIsCheaper):
                 return self._iterate(rank, dropped <= rank)
-        (ritz, V), self._probe = self.complete, iter(())
+        (ritz, V), self._probe = self._complete, iter(())
         sides = Triplets(ritz.values[:rank], V[:rank]), Triplets(ritz.values[rank:], V[rank:])
         side, beyond = sides[::-1] if dropped <= rank else sides
         (kept, largest), backward = ritz.values[rank - 1 : rank + 1].tolist(), 4 * self.problem.rounding_of_c
