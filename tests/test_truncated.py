@@ -275,6 +275,49 @@ def test_units_change_only_units(unit):
     assert result.spectrum.ab_next / unit == pytest.approx(t.values[t.k - 1])
 
 
+@pytest.mark.parametrize("options", [{}, ITERATIVE], ids=["dense", "iterative"])
+@pytest.mark.parametrize(("rank", "k"), [(None, 30), (28, 28), (3, 3)])
+def test_a_short_b_gives_truncated_least_squares_to_all_digits(rank, k, options):
+    rng = np.random.default_rng(0)
+    A, B = problems.graded(rng, 50, 30, 30), problems.draw(rng, (50, 3), True) * [1e-12, 1e-40, 0]
+    U, values, V = la.svd(A)
+    expected = V[:k].T / values[:k] @ U[:, :k].T @ B
+    errors = tlslarge.solve(A, B, rank=rank, **options).x - expected
+    assert (la.norm(errors, axis=0) <= 1e-10 * la.norm(expected, axis=0)).all()
+
+
+def test_kappa_is_enclosed_where_a_long_b_leaves_few_digits():
+    rng = np.random.default_rng(0)
+    A = problems.graded(rng, 60, 30, 3)
+    B = A @ rng.standard_normal((30, 2)) + 0.01 * rng.standard_normal((60, 2))
+    with pytest.raises(tlslarge.ConvergenceError, match="Rounding") as raised:
+        tlslarge.condition(A, 1e12 * B, **ITERATIVE)
+    bounds = raised.value.partial.bounds
+    assert bounds.lower <= 1e6 * truth(A, 1e6 * B, 30).kappa <= bounds.upper  # κ grows as ‖B‖ does
+
+
+@pytest.mark.parametrize("method", ["auto", "lanczos"])
+@pytest.mark.parametrize("d", [1, 2])
+def test_the_rank_of_a_does_not_depend_on_the_length_of_b(d, method):
+    rng, A = np.random.default_rng(0), gallery.network(30, 0, fixed=0)[0]
+    B = A @ (1e5 * rng.standard_normal((30, d))) + rng.standard_normal((A.shape[0], d))
+    assert check(A, B, truth(A, B, 29), rank="auto", method=method)
+
+
+def test_a_wide_rtol_is_met_where_the_bounds_from_a_cannot_close():
+    rng = np.random.default_rng(0)
+    A = problems.graded(rng, 140, 70, 2)
+    noise = la.null_space(A.T)[:, :2] * la.svdvals(A)[-1] * np.sqrt(0.85 / 3)
+    B = A @ rng.standard_normal((70, 2)) / 100 + noise
+    bounds = tlslarge.condition(A, B, rtol=0.9, max_products=10_000, **ITERATIVE).bounds
+    assert bounds.lower <= truth(A, B, 70).kappa <= bounds.upper
+
+
+def test_auto_is_not_advised_to_one_who_gave_it():
+    with pytest.raises(tlslarge.NongenericError, match="Give rank as an integer"):
+        tlslarge.solve(np.eye(3, 2), [0, 0, 2], rank="auto")
+
+
 def test_a_run_cut_short_has_bounds_that_hold():
     (A, b), rank = gallery.sparse(80, 0.3), None
     t = truth(A, B := np.c_[b, gallery.sparse(80, 0.2)[1]], 80)

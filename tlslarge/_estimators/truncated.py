@@ -9,13 +9,9 @@ for the T and the exact columns A₁ of `reduction.py`. A null space N of A that
 N NᴴdAᴴ Ĉ (ĈᴴĈ)⁺E ẐᴴẐ to dX̂, with the inverse taken on the vectors that are kept.
 """
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-
 import numpy as np
 import scipy.linalg as la
 
-from .._errors import ConvergenceError, Indefinite, advised
 from .._krylov.orthonormal import orthonormalize
 from .._lazy import lazy
 from .._monitor import Monitor
@@ -67,8 +63,7 @@ class TruncatedEstimate:
         g = back[:, : right.shape[1]] + problem.coimage(moved)
         dZ = -T.solve(g[:, :d])
         if self.cut:
-            with self._solving():
-                dX = self._split.to_solution(self._resolvents(T.restrict(g[:, d:]), accuracy))
+            dX = self._split.to_solution(self._resolvents(T.restrict(g[:, d:]), accuracy))
             if self.cut.null:
                 dX += self.cut.null.part(T.restrict(back[:, -d:])[:-d])
             dZ += T.expand(np.vstack([dX, np.zeros((d, d))])) / T.of_b
@@ -81,8 +76,7 @@ class TruncatedEstimate:
         g = [-T.solve(dZ)]
         if self.cut:
             dX = T.restrict(dZ / T.of_b)[:-d]
-            with self._solving():
-                g.append(T.expand(self._resolvents(self._split.from_solution(dX), accuracy)))
+            g.append(T.expand(self._resolvents(self._split.from_solution(dX), accuracy)))
             if self.cut.null:
                 g.append(T.expand(np.vstack([self.cut.null.part(dX), np.zeros((d, d))])))
         problem.budget.renew()
@@ -96,14 +90,12 @@ class TruncatedEstimate:
     @lazy
     def _seen(self) -> tuple[Array, Array]:
         """Z and the T vⱼ as columns; and C times them, with the factor of the null space's term."""
-        problem, T, cut, d = self.problem, self._T, self.cut, self.problem.sides
+        problem, T, cut = self.problem, self._T, self.cut
         if cut is None:
             return self.Z, self._R
         right = further = np.hstack([self.Z, T.expand(self._split.side.vectors.T)])
         if cut.null:
-            E = self._split.last_columns()
-            with self._solving():
-                kept = -self._split.resolvents(E, EXACT, np.zeros(d)) @ self._split.z_gram
+            kept = self._split.kept_inverse(self._split.last_columns(), EXACT) @ self._split.z_gram
             further = np.hstack([right, T.expand(kept)])
         problem.budget.renew()
         return right, problem.image(further)
@@ -118,13 +110,3 @@ class TruncatedEstimate:
     def _split(self) -> Split:
         assert self.cut is not None
         return self.cut.for_solves()
-
-    @contextmanager
-    def _solving(self) -> Iterator[None]:
-        try:
-            yield
-        except Indefinite:
-            error = ConvergenceError("Rounding has made the equations of the derivative indefinite.")
-            raise advised(
-                error, "The gap at the cut is too narrow: choose another rank.", "Choose another --rank."
-            ) from None

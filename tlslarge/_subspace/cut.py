@@ -17,7 +17,7 @@ from .._problem.problem import Problem
 from .kappa import Interval, by_a, by_derivative
 from .null_space import filled, negligible
 from .search import Search
-from .split import NoSolution, Split
+from .split import NoSolution, Split, definite
 
 T = TypeVar("T")
 
@@ -42,7 +42,7 @@ class Cut:
             self._plan = Plan(problem, monitor)
             self.split = self._around(self._plan, self._plan.run(is_generic))
         else:
-            self.split = search.split(self._own_rank)
+            self.split = self._searched()
         self._steps = (problem.budget.spent - before) / 2
         self.best = Interval()
 
@@ -81,18 +81,23 @@ class Cut:
             self._complete_if_cheaper()
             self.split.renews |= search.problem.options.max_products is None
             yield from by_derivative(self.split, self.best)
-        search.narrow(self.split, self.best.floor)
+        with definite():
+            search.narrow(self.split, self.best.floor)
 
     def _complete_if_cheaper(self) -> None:
         """Make a dense SVD after all, if that costs less than the solves."""
         if self.split.remainder is not None and self._search.go_dense_if_cheaper(_SOLVES * self._steps):
-            self.split = self._search.split(self._own_rank)
+            self.split = self._searched()
+
+    def _searched(self) -> Split:
+        (split := self._search.split(self._own_rank)).refine_short_columns()
+        return split
 
     def _around(self, plan: Plan, enclosure: Enclosure) -> Split:
         pair, resolvent = enclosure.pair, getattr(plan.method, "resolvent", None)
         if plan.method.name == "dense":
             self._search.is_complete = True
-            return self._search.split(self._own_rank)
+            return self._searched()
         kept, solver = (
             math.hypot(pair.sigma, math.sqrt(enclosure.high.node)),
             resolvent and resolvent.equations.precondition,
@@ -141,10 +146,14 @@ def _at_rank_of_a(search: Search, monitor: Monitor, may_be_plain: bool) -> Cut |
     with suppress(NoSolution, NongenericError):
         if is_clear:
             return Cut(search, rank, null, monitor) if rank else None
+    raise _no_gap()
+
+
+def _no_gap() -> NongenericError:
     error = NongenericError(
         "The singular values of A have no clear gap above zero, or those of [A b] have none at the rank of A."
     )
-    raise advised(
+    return advised(
         error,
         "Give rank as an integer, or regularize with solve(..., regularization=Tikhonov()).",
         "Give --rank as an integer, or regularize with Tikhonov's penalty: tlslarge solve --regularize auto.",
@@ -162,4 +171,7 @@ def plain_or_cut(problem: Problem, rank: Rank, plain: Callable[[], T], cut: Call
             return plain()
     with suppress(IsPlain):
         return cut()
-    return plain()
+    try:
+        return plain()
+    except NongenericError:  # whose advice would be the rank "auto" that has just been tried
+        raise _no_gap() from None

@@ -8,18 +8,27 @@ where j runs over the smaller side of the cut, the inverse acts on the other sid
 """
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg as la
 
+from .._errors import ConvergenceError, Indefinite, advised
+from .._krylov.newton import newton
 from .._krylov.orthonormal import orthonormalize
 from .._lazy import lazy
 from .._problem.problem import Problem
 from .._types import Array
 from .basis import Ritz
 from .remainder import Remainder
+
+# A column of X under this length has lost three digits or more to the rounding of unit vectors.
+_SHORT = 1e-3
+# What one solve for such a column gains, and the relative step at which it is good enough.
+_IN_STEP, _LAST_STEP = 1e-7, 1e-6
 
 
 class Triplets(NamedTuple):
@@ -31,6 +40,16 @@ class Triplets(NamedTuple):
 
 class NoSolution(Exception):
     """At this rank. The argument says why."""
+
+
+@contextmanager
+def definite() -> Iterator[None]:
+    """For solves on a side of the cut that is known to lie apart from the other."""
+    try:
+        yield
+    except Indefinite:
+        error = ConvergenceError("Rounding has made the equations at the cut indefinite.")
+        raise advised(error, "The gap there is too narrow: choose another rank.", "Choose another --rank.") from None
 
 
 @dataclass(eq=False)
@@ -97,10 +116,38 @@ class Split:
         Y = V.T @ (self.problem.extended.dots(V, F) / gaps)
         if self.remainder is not None:
             tolerance = accuracy * min(1.0, math.sqrt(self.kept**2 - self.dropped**2) / self.scale)
-            Y += self.remainder.solve_each(
-                F, values, tolerance, self.problem.budget.renew if self.renews else lambda: None
-            )
+            before = self.problem.budget.renew if self.renews else lambda: None
+            with definite():
+                Y += self.remainder.solve_each(F, values, tolerance, before)
         return Y
+
+    def kept_inverse(self, F: Array, accuracy: float) -> Array:
+        """(CᴴC)⁻¹ on the vectors that are kept."""
+        if self.is_dropped:
+            return -self.resolvents(F, accuracy, np.zeros(F.shape[1]))
+        values, V = self.side
+        return V.T @ (self.problem.extended.dots(V, F) / values[:, None] ** 2)
+
+    def refine_short_columns(self) -> None:
+        """The vectors give X an absolute error, which swamps the column for a short b.
+
+        X = W (CᴴC)⁻¹CᴴB, with the inverse on the vectors that are kept, has an error relative to each column.
+        """
+        problem = self.problem
+
+        def lengths(X: Array) -> Array:
+            return np.sqrt(problem.comm.sum(problem.columns.squares(X.T)))
+
+        def step(X: Array) -> tuple[Array, float]:
+            change = self._with_w(self.kept_inverse(problem.coimage(B - problem.forward(X)), _IN_STEP))
+            sizes = lengths(change)
+            sizes[sizes <= _LAST_STEP * lengths(X := X + change)] = 0
+            return X, float(sizes.max())
+
+        if (short := lengths(self.X) < max(_SHORT, self.backward / self.kept)).any():
+            units = np.array([problem.rows.safe_norm(b) or 1.0 for b in problem.B.T[short]])
+            B = np.ascontiguousarray(problem.B[:, short] / units)
+            self.X[:, short] = units * newton(step, np.zeros((len(self.X), units.size), problem.dtype))[0]
 
     @property
     def scale(self) -> float:
