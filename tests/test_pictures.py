@@ -111,6 +111,12 @@ def test_palettes_and_bitmaps_are_read_as_they_look(name, mode, shown, options):
     assert np.array_equal(read_image(name).pixels, Image.open(name).convert(shown))
 
 
+def test_a_tiff_palette_may_have_8_bits():
+    pixels = picture("uint8", 3)[..., 0]
+    tifffile.imwrite("a.tif", pixels, photometric="palette", colormap=np.tile(np.arange(256, dtype="u2"), (3, 1)))
+    assert np.array_equal(read_image("a.tif").pixels, np.dstack([pixels] * 3))
+
+
 def test_tiff_may_be_planar_or_count_from_white():
     pixels = picture("uint16", 3)
     tifffile.imwrite("planar.tif", np.moveaxis(pixels, -1, 0), photometric="rgb", planarconfig="separate")

@@ -103,7 +103,8 @@ def _picture(series: Any) -> Picture:
     if page.samplesperpixel > 1 and "S" not in axes:
         axes = axes.replace("C", "S")
     if model == "PALETTE" and "C" not in axes:  # over channels, a palette only tints the display
-        pixels, axes = (page.colormap.T >> 8).astype(np.uint8)[pixels.astype(np.intp)], axes + "S"
+        palette = page.colormap.T >> (8 if page.colormap.max() > 255 else 0)  # some writers store 8 bits, not 16
+        pixels, axes = palette.astype(np.uint8)[pixels.astype(np.intp)], axes + "S"
     elif model == "MINISWHITE":
         if page.samplesperpixel > 1 or pixels.dtype.kind not in "bu":
             raise InputError("it counts from white to black. Save it with zero for black.")
