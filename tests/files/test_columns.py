@@ -114,7 +114,7 @@ def test_a_serial_number_with_a_name_is_fitted_and_pointed_out(table):
         assert load(table(rows_of(ID=range(4), t=T, v=V)))[0].shape == (4, 2)
 
 
-@pytest.mark.parametrize("first", [[0, 1], [450, 520], [4000, 3998]])
+@pytest.mark.parametrize("first", [[0, 1], [450, 520], [4000, 3998], [2020, 2021]])
 def test_a_header_of_numbers_needs_the_users_word(table, first):
     path = table([first, *zip(T, V, strict=True)])
     with pytest.raises(InputError, match=r"row 1 is .*header or data.*header=True or header=False"):
@@ -131,6 +131,14 @@ def test_the_numbered_columns_of_pandas_are_no_missing_value(file):
         assert load(path, header=True)[1].tolist() == [2, 5, 9]
 
 
+@pytest.mark.parametrize("top", ["land,2020,2021", ",0.5,1.0", "Two words\n# three more words\nland,2020,2025"])
+def test_a_header_of_years_or_with_an_empty_corner_needs_the_users_word(file, top):
+    path = file(f"{top}\na,15,25\nb,25,45\nc,35,75\n")
+    with pytest.raises(InputError, match="header or data"):
+        load(path)
+    assert read_problem(path, options=TableOptions(header=True)).b.tolist() == [25, 45, 75]
+
+
 def test_a_header_of_words_and_numbers_is_read_when_the_user_says_so(table):
     path = table([["t", 450.5], *zip(T, V, strict=True)])
     with pytest.raises(InputError, match=r"row 1, column 1.*header=True"):
@@ -145,6 +153,7 @@ def test_a_header_of_words_and_numbers_is_read_when_the_user_says_so(table):
         "0,100\n0.523,95.312\n1.137,90.256",
         "0,1\n1,2.71828\n2,7.38906",
         "0,1\n1,3\n2,5",
+        "2020,2021\n2022,2025\n2023,2029",
         "1,2\n1.5,3.1\n2.5,4.9",
         "1,2\n1.512,3.104\n2,4.925",
         "450.0,520.0\n0.125,0.25\n0.375,0.75",
@@ -172,6 +181,7 @@ def test_a_first_row_of_round_numbers_is_data(file, data):
         "x1,sx1",
         "Flux (mJy),flux standard error (mJy)",
         "87Sr/86Sr,87Sr/86Sr 2se",
+        "87Sr/86Sr,2s",
     ],
 )
 def test_a_column_of_uncertainties_is_never_fitted_unasked(file, pair):
@@ -187,6 +197,7 @@ def test_a_column_of_uncertainties_is_never_fitted_unasked(file, pair):
     [
         *["N,Sn,Se", "C,Cu,Cd", "x,Ex,y", "age,dose,sex", "x1,x2,x3", "sigma_x,sigma_y,tau", "strain,sigma", "s,d,u"],
         *["time_s,time_ms,y", "t (s),v (m/s),x (m)", "load,error_rate,delay", "x,y,xy", "speed,sd_card,size"],
+        *["87Rb/86Sr,87Sr/86Sr", "t,1s,2s"],
     ],
 )
 def test_other_names_raise_no_alarm(file, header):
@@ -277,7 +288,10 @@ def test_a_column_whose_numbers_start_late_is_not_empty(file):
 
 @pytest.mark.parametrize(
     "units",
-    [["s", "m/s"], ["[s]", "-"], ["fortnights", "furlongs"], [None, "m"], ["s", "%"], ["(1)", "(2)"], ["1/s", "°C"]],
+    [
+        *(["s", "m/s"], ["[s]", "-"], ["fortnights", "furlongs"], [None, "m"], ["s", "%"], ["(1)", "(2)"]),
+        *(["1/s", "°C"], ["---", "--:"]),
+    ],
 )
 def test_a_row_of_units_is_left_out(table, units):
     header, *rows = rows_of(t=T, v=V)
@@ -290,6 +304,20 @@ def test_units_between_blanks_do_not_hide_the_names(file, start):
         load(file(f"{start}x sx y\n{start}mm mm s\n1 0.1 2\n2 0.1 3\n"))
 
 
+@pytest.mark.parametrize(
+    ("top", "separator"),
+    [
+        *((top, " ") for top in ["x (m) y (s) dy (s)", "# x [m] y [s] dy [s]", "x pos\ty pos\tdy pos", "x,y,dy"]),
+        *((top, " ") for top in ["# x y dy\n", "# x y dy\n#-------", "# x pos  y pos  dy pos", "# x, y, dy"]),
+        ("# x y dy", ","),
+        ("Survey\n# x;y;dy", ";"),
+    ],
+)
+def test_names_are_found_however_they_are_separated(file, top, separator):
+    with pytest.raises(InputError, match=r"uncertainties.*'dy"):
+        load(file(top + "\n1 2 0.1\n2 4.5 0.2\n3 6 0.1\n".replace(" ", separator)))
+
+
 def test_the_levels_of_a_header_are_joined_where_neither_names_the_columns(table):
     with pytest.raises(InputError, match=r"'x std' \(of 'x mean'\)"):
         load(table([["x", "x", "y", "y"], ["mean", "std"] * 2, [1, 0.1, 2, 0.1], [2, 0.1, 3, 0.1]]))
@@ -300,6 +328,32 @@ def test_a_row_of_totals_is_not_fitted_in_silence(table):
         load(table([*rows_of(site=SITES, t=T, v=V), ["Total", sum(T), sum(V)]]))
     with pytest.warns(UserWarning, match="Row 6 .* sum of the others"):
         load(table([*rows_of(t=T, v=V), [sum(T), sum(V)]]))
+
+
+@pytest.mark.parametrize("end", ["Mean,1,2\nStDev,1,5", "Mittelwert,1,2", "Total,4,9\nSource: ours"])
+def test_statistics_below_a_table_are_refused(file, end):
+    with pytest.raises(InputError, match="seems to sum up"):
+        load(file(text(rows_of(site=SITES, t=T, v=V)) + end), drop_missing=True)
+
+
+@pytest.mark.parametrize(
+    ("data", "note"),
+    [
+        (text([*zip(T, V, strict=True), [np.mean(T), np.mean(V)], [1, 5]]), "Row 5 .* mean of the others"),
+        (text([[sum(T), sum(V)], *zip(T, V, strict=True)]), "Row 1 .* sum of the others"),
+        ("t,v\n1,2\n2,-9999\n3,5", "Row 3 .* -9999 in 'v' may mark a gap"),
+        ("t,v\n9.9E+37,2\n2,3\n3,5", "Row 2 .* in 't' may mark a gap"),
+        ("t,v\n1,999\n2,850\n3,720", None),
+        ("site,t,v\n#1,1,2\nb,2,3\nc,3,5", "1 row: a label such as '#1'"),
+        ("site,t,v\n# a,1,2\nb,2,3\nc,3,5", None),
+        (FRAMES["counting"].to_csv(header=False), "Column 1 is fitted.* number"),
+        ("t,v,,t,v\n1,2,,3,4\n2,3,,5,7", "'t' is fitted.* same name"),
+    ],
+    ids=lambda _: "",
+)
+def test_what_may_be_no_measurement_is_pointed_out(file, data, note):
+    notes = [str(said) for said in read_problem(file(data)).notes if "dates or labels" not in str(said)]
+    assert re.search(note, notes[0]) if note else not notes
 
 
 @pytest.mark.parametrize("gap", [None, "NA", "nan", "#N/A"])
@@ -338,9 +392,11 @@ def test_an_empty_cell_of_a_lone_column_drops_its_row_of_any_matrix(file, table,
     assert [(dense(s.A).ravel().tolist(), s.b.tolist()) for s in shares] == [(T[:1], V[:1]), ([], []), (T[2:], V[2:])]
 
 
-@pytest.mark.parametrize("frame", [FRAME, FRAMES["labels"]], ids=["integers", "labels"])
+@pytest.mark.parametrize(
+    "frame", [FRAME, FRAMES["labels"], FRAMES["labels"].rename_axis("site")], ids=["integers", "labels", "named"]
+)
 def test_two_files_whose_indexes_are_in_different_orders_are_refused(file, frame):
-    assert_t_and_v(file(frame.t.to_csv()), "an index", file(frame.v.to_csv(), "b"))
+    assert_t_and_v(file(frame.t.to_csv()), "an index|labels", file(frame.v.to_csv(), "b"))
     with pytest.raises(InputError, match="another order"):
         load(file(frame.t.to_csv()), file(frame.v[::-1].to_csv(), "b"))
 

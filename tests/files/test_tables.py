@@ -57,6 +57,12 @@ HEADED = {
     "savetxt": saved(np.savetxt, TABLE, header=" ".join(rows()[0]), encoding="utf-8"),
     "gzip": gzip.compress(CSV.encode()),
     "xlsx": workbook(notes=[["words only"]], data=[["Title"], [], *([None, *row] for row in rows())]),
+    "xlsx with a hidden sheet": zipped(
+        {
+            name: re.sub(rb'(name="lists"[^>]*)visible', rb"\1veryHidden", xml)
+            for name, xml in unzipped(workbook(lists=[[1, 2]], data=rows())).items()
+        }
+    ),
     "xlsx of text": workbook(data=[rows()[0], *([german(v) for v in row] for row in rows(False))]),
     "xlsx that understates its rows": zipped(
         {name: xml.replace(b"A1:D6", b"A1:B2") for name, xml in unzipped(workbook(data=rows())).items()}
@@ -105,6 +111,8 @@ def test_a_bad_cell_anywhere_is_refused_with_its_place(file, separator, header, 
         ("x;y\n1.234;2\n5;6\n", "may be 1.234 or 1234"),
         ("x;y\n1,5;2\n2.5;3\n", "row 3, column 1.*decimal mark"),
         ("x,y\n1,5,2,5\n3,5,4,5\n", "2 names"),
+        ("1,5, 2,25\n3,5, 4,5\n", "both inside its numbers and between"),
+        ("x,y\n1,2\n3,4\nEnd of data\n", "row 4, column 1.*footer"),
         ("x,y\n1,2\n3,4,5\n6,7\n", "row 3, column 3"),
         ("x,y\n#DIV/0!,#DIV/0!\n1,2\n", "row 2, column 1"),
         ("NA NA\n1 2\n3 4\n", "row 1, column 1"),

@@ -30,6 +30,9 @@ MISSPELT = re.compile(
 )
 """No number, and yet no label: 5%, $3, <0.1, 12 kg, 1.5V, 2.1±0.3, 2.13(4), 1e999, or several numbers."""
 
+ISOTOPES = re.compile(r"\d+[A-Z][a-z]?\*?/\d+[A-Z]")
+"""A name that starts like a number: 87Sr/86Sr."""
+
 
 def _grammar(mark: str, other: str) -> re.Pattern[str]:
     grouped = rf"[1-9]\d{{0,2}}(?:(?:[{other}]\d{{3}})+|(?: \d{{3}})+)"
@@ -64,7 +67,8 @@ def is_whole(cell: str) -> bool:
 
 def is_word(cell: str) -> bool:
     """Whether a cell is a name, and neither a misspelt number nor the mark of a missing one."""
-    return not (re.match(rf"\W*\d|(?:{FAULT})$", cell) or cell in MISSING) and any(map(str.isalpha, cell))
+    like_number = re.match(rf"\W*\d|(?:{FAULT})$", cell) and not ISOTOPES.match(cell)
+    return not (like_number or cell in MISSING) and any(map(str.isalpha, cell))
 
 
 def decimal_mark(columns: dict[int, str], rows: Array, separator: str) -> str:

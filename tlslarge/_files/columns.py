@@ -10,13 +10,14 @@ import numpy as np
 
 from .._errors import InputError
 from .._types import Array
-from .cells import MISSING, MISSPELT, decimal_mark, is_number, numbers, plain_table
+from .cells import MISSING, MISSPELT, decimal_mark, is_number, is_word, numbers, plain_table
 from .layout import HEAD_ROWS, Layout, Row, Source
 from .limits import require_memory
 from .options import refusal
 
 Kind = Literal["numbers", "labels", "empty"]
 BLOCK_CELLS = 2**11
+NO_DATA = "A preamble or a footer must be removed."
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +68,9 @@ class Table:
             return InputError(f"{place} does not fit the decimal mark of the other cells. Use one mark throughout.")
         advice = "Correct it, or pick other columns with --columns and --response."
         if k < HEAD_ROWS and not self.headed:
-            advice += " If that row holds the names, use --header, and start any title with #."
+            advice += " If that row holds the names, use --header."
+        if is_word(cell):
+            advice += f" {NO_DATA}"
         return refusal(f"{place} is not a finite number.", advice)
 
 
@@ -110,12 +113,12 @@ def _padded(layout: Layout, blanks: bool) -> Iterator[Row]:
         if len(cells) > width and (outside := next((k for k in range(width, len(cells)) if cells[k]), None)):
             raise InputError(
                 f"row {row}, column {outside + 1}: {cells[outside][:40]!r} lies outside the table's {width} "
-                "columns. Remove it, or give that column a name."
+                f"columns. Remove it, or give that column a name. {NO_DATA}"
             )
         if blanks and len(cells) < width:
             raise InputError(
                 f"row {row}, column {len(cells) + 1}: the row ends early, and between blanks nothing shows which "
-                "cell is empty. Write NA there, or start the row with # if it is no data."
+                f"cell is empty. Write NA there. {NO_DATA}"
             )
         yield row, cells if len(cells) == width else (cells + [""] * width)[:width]
 

@@ -3,10 +3,9 @@
 import csv
 import io
 import re
-from collections import deque
 from collections.abc import Iterable, Iterator
 from functools import cache
-from itertools import chain, islice, takewhile
+from itertools import islice, takewhile
 from typing import IO
 
 from .._errors import InputError
@@ -15,7 +14,6 @@ from .cells import is_number
 from .contents import Contents, Request, damaged
 from .layout import HEAD_ROWS, SAMPLE_ROWS, Row, Source
 from .limits import require_memory
-from .names import UNIT
 from .streams import read_all, wide_or_marked_encoding
 
 ONE_COLUMN = "|"
@@ -42,8 +40,7 @@ def read(stream: IO[bytes], request: Request) -> Contents:
     separator = stated[1].decode() if stated else _separator(sample)
     if separator == "," and not stated and request.wanted != "A and b" and _one_column(data, sample, request):
         separator = ONE_COLUMN
-    comment = _commented_header(data, separator)
-    return table.read(Source(_rows(_lines(data), separator), data, separator, comment), request)
+    return table.read(Source(_rows(_lines(data), separator), data, separator), request)
 
 
 def _as_utf8(data: bytes) -> bytes:
@@ -105,6 +102,11 @@ def _separator(sample: list[str]) -> str:
     for separator in ";|\t":
         if 2 * len(split(separator)) >= len(sample) and share(separator) and (separator != "\t" or _tabs_alone(sample)):
             return separator
+    if 2 * sum(bool(re.fullmatch(r"\s*-?\d+,\d+(, +-?\d+,\d+)+\s*", line)) for line in sample) > len(sample):
+        raise InputError(
+            f"{sample[-1].strip()[:40]!r} seems to have commas both inside its numbers and between them. "
+            "Separate the columns by semicolons."
+        )
     best = max(", ", key=lambda separator: (share(separator), len(split(separator))))
     return best if 2 * len(split(best)) >= len(sample) else ONE_COLUMN
 
@@ -163,13 +165,3 @@ def _rows(lines: Iterable[str], separator: str) -> Iterator[Row]:
                 yield row, cells
     except csv.Error as error:
         raise InputError(f"row {reader.line_num}: {error}. Look for an unclosed quote above it.") from error
-
-
-def _commented_header(data: bytes, separator: str) -> list[str]:
-    """The cells of a comment just above the first other line, as numpy.savetxt writes a header, or above its units."""
-    top = takewhile(lambda line: not line.strip() or COMMENT.match(line), map(bytes.decode, io.BytesIO(data)))
-    upper, last = (
-        next((cells for _, cells in _rows([line.lstrip("#%/ \t")], separator)), [])
-        for line in deque(chain(["", ""], top), 2)
-    )
-    return upper if len(upper) == len(last) and all(map(UNIT.fullmatch, last)) else last

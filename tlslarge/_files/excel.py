@@ -41,6 +41,7 @@ def read(stream: IO[bytes], archive: ZipFile, request: Request) -> Contents:
             formulas = load_workbook(stream, read_only=True, keep_links=False)
         with closing(values), closing(formulas):
             sheets = [sheet for sheet in values.worksheets if _has_numbers(sheet)]
+            sheets = [sheet for sheet in sheets if sheet.sheet_state == "visible"] or sheets
             if len(sheets) > 1:
                 raise InputError(
                     f"which sheet is meant? The choices are {', '.join(repr(s.title) for s in sheets)}. "

@@ -20,6 +20,13 @@ Row = tuple[int, list[str]]
 HEAD_ROWS, SAMPLE_ROWS, SAMPLE_CELLS = 1000, 50, 2**16
 """The numbers must start within the first 1000 rows, and 50 of them show which columns the table fills."""
 
+NAMES = {mark: rf'(?:^|[{mark}])( *"[^"]*"|[^{mark}]*)' for mark in "\t;|,"} | {
+    "wide gaps": r"\S+(?: \S+)*",
+    " ": r'"[^"]*"|\S+',
+    "blanks, with units": r"\S+(?:\s+(?:\([^()]*\)|\[[^][]*\]|/ \S+))?",
+}
+"""One name of a header, for each way to separate them."""
+
 SAY_WHICH = "Say which with --header or --no-header."
 
 
@@ -30,7 +37,6 @@ class Source:
     rows: Iterator[Row]
     text: bytes = b""
     separator: str = ""
-    comment: list[str] | None = None  # the cells of a comment just above the rows
 
 
 @dataclass(frozen=True)
@@ -160,8 +166,10 @@ def _no_words(
     data = head[start : start + SAMPLE_ROWS]
     if start and _is_over_row_names(head[start - 1], data, source, pattern, header):
         return ["", *head[start - 1][1]], start
-    if source.comment and len(source.comment) == pattern.right and pattern.is_header(source.comment):
-        return source.comment, start
+    numbered = are_numbered([pattern.numeric(cells) for _, cells in data]) or _has_empty_corner(data)
+    # A first row that may be the header yields only to a comment that is separated like it.
+    if names := _names_above(source, data[0][0], pattern, [source.separator] if header or numbered else [*NAMES]):
+        return names, start
     if header:
         start = next((k for k in range(start, len(head)) if _right(head[k][1]) >= pattern.right), start)
         # A true number in a spreadsheet comes as digits and an exponent.
@@ -171,9 +179,31 @@ def _no_words(
             f"row {head[start - 1][0]} has {count} names, and the rows below end at column {pattern.right}.",
             "Name every column, or use --no-header if that row is a title.",
         )
-    if are_numbered([pattern.numeric(cells) for _, cells in data]):
+    if numbered:
         raise refusal(f"row {data[0][0]} is {shown(data[0][1])}: is it a header or data?", SAY_WHICH)
     return None, start
+
+
+def _has_empty_corner(data: list[Row]) -> bool:
+    """Whether all rows but the first start with an index, as pandas writes columns whose names are numbers."""
+    corner, *index = (cells[0] for _, cells in data)
+    return not corner and 1 < len(index) == len(set(index)) and any(all(map(f, index)) for f in (is_whole, is_word))
+
+
+def _names_above(source: Source, row: int, pattern: Pattern, ways: list[str]) -> list[str] | None:
+    """The names in the last line of words above `row`, or above its units: a comment or, over blanks, a title."""
+    lines = [line for line in map(bytes.decode, source.text.split(b"\n", row - 1)[:-1]) if re.search(r"\w", line)]
+    found = None
+    for line in lines[:-3:-1]:
+        if (bare := line.lstrip("#%/ \t")) == line.lstrip() and not pattern.blanks:
+            break
+        splits = (
+            [cell.strip(' \t"') for cell in re.findall(NAMES[way], text)] for text in (bare, line) for way in ways
+        )
+        names = next((cells for cells in splits if len(cells) == pattern.right and pattern.is_header(cells)), None)
+        if not names or not all(map(UNIT.fullmatch, found := names)):
+            break
+    return found
 
 
 def _is_over_row_names(title: Row, data: list[Row], source: Source, pattern: Pattern, header: bool | None) -> bool:

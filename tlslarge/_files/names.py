@@ -4,17 +4,20 @@ import re
 from collections.abc import Iterator
 from itertools import islice
 
-from .cells import MISSING, is_whole
+from .cells import ISOTOPES, MISSING, is_whole
 
 _UNIT = r"""(?: [pnµμumcdhkMG]?(?:m|s|g|N|V|A|W|J|K|Pa|Hz|L|l|mol|eV|Ω|[Oo]hm|bar|rad|Wh) | °[CF]? | % | pp[mb] | [hC]
     | min | sec | deg[CF]? | dB | rpm | psi | ft | in | lb | a\.u\. | counts | years? | days? ) (?:\^?-?\d|[²³])?"""
-UNIT = re.compile(rf"\[.*\] | \(\D.*\) | [-–] | (?:1/)?{_UNIT}(?:[/·*\ ]{_UNIT})*", re.VERBOSE)
+UNIT = re.compile(rf"\[.*\] | \(\D.*\) | – | :?[-=][-=+:]* | (?:1/)?{_UNIT}(?:[/·*\ ]{_UNIT})*", re.VERBOSE)
+"""Or the dashes that stand for none, or underline a name."""
 
 INDEX = re.compile(r"Unnamed: 0(?:[._]\w+)?")
 LEADING_INDEX = re.compile(r"|Unnamed: \w+|\.\.\.\d+|index|level_\d+|Row\.names|rownames?")
 """What pandas and R call the labels of the rows, when a table has been read and saved again."""
 
-NO_MEASUREMENT = re.compile(r"(?i:(?:.*[ _])?(?:id|date|datum)|(?:no|nr|row|obs|index|idx)\.?|#)|X(?:\.\d+)?")
+NO_MEASUREMENT = re.compile(r"(?i:(?:.*[ _])?(?:id|date|datum)|(?:no|nr|row|record|obs|index|idx)\.?|#)|X(?:\.\d+)?")
+
+YEAR = re.compile(r"(?:19|20)\d\d(?:[.,]\d*)?")
 
 CORRELATION = re.compile(r"(?i:(?:err(?:or)?[ ._]?)?(?:rho|ρ|corr?(?:el(?:ation)?)?|r)(?:[ _(]*x[ ,_]*y\)?)?)")
 
@@ -42,6 +45,9 @@ def are_numbered(rows: list[list[str]]) -> bool:
         in_steps = len(names) < 2 or columns[0] == [str(k + 1) for k in range(len(below))]
         return over_index or (any(unlike) and not in_steps) or (len(names) > 2 and not any(map(is_whole, below[0])))
     ordered = len(names) > 1 and names[0] > 0 and sorted(set(names)) in (names, names[::-1])
+    years = ordered and abs(names[1] - names[0]) in (1, 5, 10) and all(YEAR.fullmatch(first[k]) for k in filled)
+    if years and not any(YEAR.fullmatch(cell) for column in columns for cell in column[:1]):
+        return True
     return ordered and len(below) > 1 and all(unlike) and not all(map(_is_typed_beside, names, columns))
 
 
@@ -53,7 +59,8 @@ def _is_typed_beside(first: int, column: list[str]) -> bool:
 
 def uncertainties(names: list[str]) -> dict[int, str]:
     """Which of the names are of uncertainties, and of which other name, if they say."""
-    spellings = [list(_spellings(name)) if name else [] for name in names]
+    sigma = "σ" if any(map(ISOTOPES.match, names)) else "s"  # elsewhere, 2s is a time
+    spellings = [list(_spellings(re.sub(r"(?<=\b[12]) ?s\b", sigma, name))) if name else [] for name in names]
     known: dict[str, dict[int, str]] = {}
     for k, forms in enumerate(spellings):
         for stem in map("".join, forms):

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections import Counter
 
 import numpy as np
 
@@ -64,9 +65,12 @@ def assign(
         cause = "one column of numbers, so there is no right-hand side" if b else "no column of numbers"
         advice = "Pick columns with --columns and --response, or" if notes else "Separate the columns by commas, or"
         raise refusal(" ".join([f"it has {cause}.", *map(str, notes)]), f"{advice} pass A and b as two files.")
-    for column in A + b:  # these may be meant as data, so they are only pointed out
-        if len(A + b) > 2 and column not in named and NO_MEASUREMENT.fullmatch(column.name) and _are_integers(column):
-            note = UserWarning(f"{column} is fitted, though it seems to number or date the rows.")
+    names = Counter(column.name for column in A + b)
+    for column in A + b if len(A + b) > 2 - only_b else ():  # these may be meant as data, so they are only pointed out
+        repeated = column.name and names.pop(column.name, 0) > 1
+        if column not in named and (repeated or _numbers_the_rows(column)):
+            cause = "another column has the same name" if repeated else "it seems to number or date the rows"
+            note = UserWarning(f"{str(column)[0].upper()}{str(column)[1:]} is fitted, though {cause}.")
             notes.append(advise(note, "To leave it out, name the others with --columns and --response."))
     return A, b, [c for c in rest if c.position <= chosen], notes
 
@@ -126,6 +130,13 @@ def _not_data(table: Table) -> tuple[dict[Column, str], list[Column]]:
         else:
             leading = False
     return reasons, doubts
+
+
+def _numbers_the_rows(column: Column) -> bool:
+    """By its name or, as the first column of a table without names, by counting from 0 as pandas does."""
+    if column.name or column.position > 1:
+        return bool(NO_MEASUREMENT.fullmatch(column.name)) and _are_integers(column)
+    return len(column.values) > 3 and np.array_equal(column.values, np.arange(len(column.values)))
 
 
 def _are_integers(column: Column) -> bool:

@@ -1,6 +1,5 @@
 """From rows of cells to A and b, with an account of what was used."""
 
-import re
 from dataclasses import replace
 
 import numpy as np
@@ -10,11 +9,10 @@ from .._results import count
 from .._types import Array
 from .columns import Table, gather
 from .contents import Account, Contents, Request, cut
+from .doubts import commented_rows, fill_values, refuse_totals, summaries
 from .layout import Source, find, shown
 from .levels import Sources
 from .roles import assign, listed
-
-TOTAL = re.compile(r"(?i:(grand |sub)?totals?|summe|sum|gesamt|all|mean|average|avg|median|min|max|count|sd|std):?")
 
 
 def read(source: Source, request: Request) -> Contents:
@@ -23,7 +21,7 @@ def read(source: Source, request: Request) -> Contents:
     table = gather(source, layout)
     sources = Sources(table, request)
     A, b, unasked, notes = assign(table, request, sources.columns)
-    _refuse_totals(table)
+    refuse_totals(table, A + b)
     matrix = table.matrix(A + b + sources.columns, request.options.drop_missing or request.options.signal)
     matrix[missing := np.isnan(matrix)] = 0
     if request.options.signal:
@@ -32,16 +30,16 @@ def read(source: Source, request: Request) -> Contents:
     levels, remarks = sources.levels(A, b, of_levels)
 
     notes += [UserWarning(f"Left out row {row}: units or more names, {shown(cells)}.") for row, cells in layout.units]
-    if A and b and _ends_with_sums(matrix):
-        notes.append(UserWarning(f"Row {table.rows[-1]} is fitted, though it is the sum of the others."))
+    notes += map(UserWarning, [*commented_rows(table, source), *fill_values(table, A + b), *summaries(table, matrix)])
     remarks += [f"Left out {listed(unasked)}: not asked for."] if unasked else []
     if skipped := table.rows[-1] - len(table.rows) - table.headed - len(layout.units):
         remarks.append(f"Left out {count(skipped, 'line')}: titles, comments or empty.")
     names = [column.name or str(column) for column in A + b]
     response = None if not (table.headed and b) else names[-1] if len(b) == 1 else tuple(names[len(A) :])
     first, index = table.columns[0], None
-    if table.headed and not first.name and first not in A + b and request.wanted != "A and b":
-        index = np.array(first.text.split("\n"), object) if first.text else first.values
+    if table.headed and first not in A + b and request.wanted != "A and b":
+        labels = np.array(first.text.split("\n"), object) if first.text else first.values
+        index = labels if not first.name or (first.kind == "labels" and len(set(labels)) == len(labels)) else None
     account = Account(table.rows, missing, index, listed(A), listed(b), response, remarks, notes, levels)
     matrix, rhs = (np.ascontiguousarray(matrix[:, : len(A)]), matrix[:, len(A) :]) if A and b else (matrix, None)
     return replace(cut(matrix, request, rhs, names[: len(A)] if table.headed else None), account=account)
@@ -55,20 +53,3 @@ def _refuse_gaps(table: Table, missing: Array) -> None:
             f"row {rows.min()} lacks a value, and --toeplitz needs every sample. Fill it in, or put signals of "
             "different lengths in two files."
         )
-
-
-def _refuse_totals(table: Table) -> None:
-    """A row of totals would outweigh all the others."""
-    for column in table.columns:
-        above, _, label = column.text.rpartition("\n")
-        if TOTAL.fullmatch(label) and label not in above.split("\n"):
-            raise InputError(
-                f"row {table.rows[-1]} is labelled {label!r}, and seems to sum up the others. "
-                "Remove it, or give it another label if it is data."
-            )
-
-
-@np.errstate(all="ignore")
-def _ends_with_sums(matrix: Array) -> bool:
-    """To four digits, as a spreadsheet shows them."""
-    return len(matrix) > 4 and matrix[-1, -1] != 0 and all(np.isclose(c[-1], c[:-1].sum(), 1e-4, 0) for c in matrix.T)
