@@ -160,6 +160,12 @@ def test_any_other_fit_is_drawn_by_its_scaled_residuals(noise):
         plot.fit(result)
 
 
+def test_a_wide_regularized_fit_is_scaled_by_its_own_scatter():
+    A, b = np.hsplit(np.random.default_rng(0).standard_normal((5, 9)), [8])
+    fits = (tlslarge.sensitivity(A, b, noise=[level] * 9, regularization=tlslarge.Tikhonov(3)) for level in (1, 100))
+    np.testing.assert_allclose(*(drawn(plot.fit(s))[0].lines[0].get_ydata() for s in fits))
+
+
 @pytest.mark.parametrize("options", ["", "--intercept", "--errors 1=0.1,2=0.1", "--errors 1=0.1,2=0.1 --toeplitz 2"])
 def test_solve_draws_its_fit_and_takes_names_for_text(options, tmp_path):
     table, figure = tmp_path / "t.csv", tmp_path / "fit.svg"

@@ -123,7 +123,7 @@ def fit(result: Sensitivity, absolute: bool = False) -> "Figure":
     Parameters
     ----------
     result
-        From `sensitivity`, in one process.
+        From `sensitivity`, for one b at the full rank, in one process.
     absolute
         As for `standard_errors`.
 
@@ -137,10 +137,10 @@ def fit(result: Sensitivity, absolute: bool = False) -> "Figure":
     _require(result, Sensitivity, "sensitivity")
     problem = result._problem
     if problem.comm.size > 1:
-        raise InputError("This figure needs all rows in one process. Call sensitivity without comm.")
+        raise InputError("plot.fit needs all rows in one process. Call sensitivity without comm.")
     if isinstance(result._estimate, TruncatedEstimate):
-        raise InputError("This figure is for one right-hand side, at the full rank.")
-    figure, has_band = _figure(6.4, 4.8), bool(absolute) or problem.m > problem.n
+        raise InputError("plot.fit is not offered with several right-hand sides, or with a rank below n.")
+    figure, has_band = _figure(6.4, 4.8), bool(absolute) or result._estimate.degrees_of_freedom() > 0
     # From the estimate's levels to the bars, in the units of the problem.
     size = result._error_size(absolute or not has_band or not isinstance(result._estimate, Estimate))
     size *= math.sqrt(problem.dtype.itemsize / 8)
@@ -179,7 +179,8 @@ def _draw_line(
     rows[:, j] = along = np.linspace(x.min() - margin, x.max() + margin, len(rows))
     axes.plot(along, line := rows @ result.x.ravel(), color=_UPPER, label="fit", zorder=3)
     if covariance is not None:
-        quantile = scipy.special.ndtri(0.975) if absolute else scipy.special.stdtrit(problem.m - problem.n, 0.975)
+        free = result._estimate.degrees_of_freedom()
+        quantile = scipy.special.ndtri(0.975) if absolute else scipy.special.stdtrit(free, 0.975)
         half = quantile * np.sqrt(np.maximum(np.einsum("ij,jk,ik->i", rows, covariance, rows), 0))
         axes.fill_between(
             along, line - half, line + half, color=_UPPER, alpha=0.2, linewidth=0, label="95% confidence band"
