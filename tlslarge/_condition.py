@@ -12,7 +12,7 @@ from ._errors import ConvergenceError, with_partial
 from ._methods.plan import Plan
 from ._monitor import Monitor
 from ._operators.petsc import on_ranks
-from ._options import Rank, check_options, check_rank
+from ._options import Rank, check_options, check_rank, warn_if_unused
 from ._problem.budget import OutOfProducts
 from ._problem.data import Data
 from ._problem.frobenius import estimate_frobenius
@@ -98,6 +98,7 @@ def condition(
             rank = ranks.broadcast(check_rank(rank))
             problem = (data := Data(A, b, options, ranks, wide=rank is not None)).problem
             data.warn_of_constant_columns()
+            warn_if_unused(problem.options, rank, problem.options.method)
             frobenius = None
             with suppress(OutOfProducts), problem.budget.part(0.25):  # first, so that a partial result has it too
                 frobenius = data.frobenius or estimate_frobenius(problem)

@@ -50,14 +50,24 @@ def check_alignment(A: Any, b: Any) -> None:
         warn("A and b have the same row labels in different orders, and are paired by position. Use b.loc[A.index].")
 
 
-def check_labels(A: Any, b: Any, levels: dict[str, Any]) -> None:
-    """Refuse levels that have the labels of the data in another order: they too are paired by position."""
+def labels_of(A: Any, b: Any) -> list[Any]:
+    """Those along each axis of A and b, and those of the columns of [A b] and of [A 1]."""
     axes = [axis for data in (A, b) if is_frame(data) for axis in data.axes]
-    for name, frame in levels.items():
-        for labels in frame.axes if is_frame(frame) else ():
-            alike = [axis for axis in axes if len(axis) == len(labels) and labels.isin(axis).all()]
-            if alike and not any(labels.equals(axis) for axis in alike):
+    if is_frame(A):
+        of_b = [] if not is_frame(b) else b.columns if b.ndim == 2 else [b.name]
+        axes += [[*A.columns, *of_b], [*A.columns, "intercept"]]
+    return axes
+
+
+def check_labels(axes: list[Any], arguments: dict[str, Any], first_axis: int = 0) -> None:
+    """Refuse an argument that has the labels of the data in another order: it too is paired by position."""
+    for name, frame in arguments.items():
+        for labels in frame.axes[first_axis:] if is_frame(frame) else ():
+            if any(labels.equals(axis) for axis in axes):
+                continue
+            alike = [list(axis) for axis in axes if len(axis) == len(labels) and set(labels) <= set(axis)]
+            if alike and list(labels) not in alike:
                 raise InputError(
-                    f"Noise's {name} has the labels of the data in another order, and would be paired with them by "
-                    "position. Put it in their order with reindex()."
+                    f"{name} has the labels of the data in another order, and would be paired with them by position. "
+                    "Put it in their order with reindex()."
                 )

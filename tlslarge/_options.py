@@ -5,11 +5,15 @@ from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
 
 from ._checks import as_integer, as_nonnegative
-from ._errors import InputError
+from ._errors import InputError, warn
 from ._random import Streams
 from ._results import Step
 
 METHODS = ("auto", "lanczos", "shift-invert", "primme", "dense")
+_OWN_METHODS = {
+    "root-search": "with regularization, or with many columns whose noise level is 0, x comes from a root search",
+    "least-squares": "the noise levels and the rank leave only exact columns of A, so x comes from least squares",
+}
 DEFAULT_MEMORY = 750_000_000
 ALWAYS_ALLOWED = 2**22
 """Bytes for a basis that cannot be made again, however small max_memory is."""
@@ -55,6 +59,15 @@ def check_options(
         Streams(rng),
         progress if callable(progress) else bool(progress),
     )
+
+
+def warn_if_unused(options: Options, rank: Rank, ran: str) -> None:
+    """For a `method` or a `preconditioner` that has no say in x, given the method that `ran`."""
+    method, instead = options.method, _OWN_METHODS.get(ran)
+    if method != "auto" and instead:
+        warn(f"method={method!r} is not used: {instead}. Leave it out.")
+    elif options.preconditioner is not None and (method == "dense" or (method == "lanczos" and rank != "auto")):
+        warn(f'preconditioner is not used by method={method!r}. Leave it out, or use method="auto".')
 
 
 def default_products(m: int, n: int) -> int:

@@ -4,7 +4,8 @@ import math
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from numbers import Integral
+from typing import Any, NoReturn
 
 import numpy as np
 import scipy.sparse as sp
@@ -15,6 +16,7 @@ from ._errors import ConvergenceError, InputError, advised, with_partial
 from ._estimators.estimate import Differentiable, Estimate
 from ._estimators.truncated import TruncatedEstimate
 from ._estimators.weighted.estimate import WeightedEstimate
+from ._frames import check_labels, labels_of
 from ._operators.base import Operator
 from ._operators.convert import as_examined
 from ._operators.distributed import distributed
@@ -39,17 +41,27 @@ class Sensitivity:
         The solution.
     """
 
-    def __init__(self, solution: Solution, estimate: AnyEstimate, data: Data) -> None:
+    def __init__(self, solution: Solution, estimate: AnyEstimate, data: Data, labels: list[Any]) -> None:
         self.x, self._solution, self._estimate, self._data = solution.x, solution, estimate, data
         self._problem, self._lock = estimate.problem, threading.RLock()
-        self._to_caller = data.scale * estimate.unit
+        self._to_caller, self._labels = data.scale * estimate.unit, labels
 
     def __repr__(self) -> str:
         return f"<sensitivity of a TLS solution with {count(self._problem.unknowns.size, 'unknown')}>"
 
+    def __copy__(self) -> "Sensitivity":
+        return self
+
+    def __reduce__(self) -> NoReturn:
+        raise InputError(
+            "The result of sensitivity keeps using A and its solvers, so it does not pickle. Store the figures that it "
+            "gives, or the result of solve."
+        )
+
     def change(self, dA: Any = None, db: Any = None) -> Array:
         """The first-order change in x. dA is a matrix or an operator, and db is shaped like b."""
         with self._working():
+            check_labels(self._labels, {"dA": dA, "db": db})
             return self._data.x_for_caller(self._estimate.derivative(self._data.change_from_caller(dA, db)))
 
     def kappa(self, select: Any = None, structured: bool = False) -> float:
@@ -63,7 +75,7 @@ class Sensitivity:
             Let only b and the numbers that define A move: taps, a PSF, or a matrix's stored entries.
         """
         with self._working():
-            is_whole, structured = self._problem.comm.broadcast((select is None, structured))
+            is_whole, structured = self._problem.comm.broadcast(select is None), self._is_structured(structured)
             self._problem.budget.renew()
             if is_whole and not structured and (enclosed := self._enclosed()) is not None:
                 return enclosed * self._to_caller
@@ -84,7 +96,7 @@ class Sensitivity:
     def worst_case(self, structured: bool = False) -> tuple[Operator, Array]:
         """The change (dA, db) of size 1 that moves x by κ. dA is an operator."""
         with self._working():
-            errors = self._errors(structured)
+            errors = self._errors(self._is_structured(structured))
             gradient = self._estimate.adjoint(largest_singular_value(self._estimate, errors)[1]())
             dA, db = change = errors.steepest(gradient)
             if (square := gradient.inner(change, self._problem)) <= 0 or dA is None:
@@ -95,7 +107,8 @@ class Sensitivity:
     def entrywise(self, structured: bool = False) -> Array:
         """κ of each entry of x: exact up to n = 500, and beyond that with a standard error of 5%."""
         with self._working():
-            return self._data.x_for_caller(row_norms(self._estimate, self._errors(structured))[0] * self._to_caller)
+            errors = self._errors(self._is_structured(structured))
+            return self._data.x_for_caller(row_norms(self._estimate, errors)[0] * self._to_caller)
 
     def standard_errors(self, absolute: bool = False) -> Array:
         """Of each entry of x, to first order. With `Noise` they are those that York and ODRPACK give.
@@ -141,7 +154,7 @@ class Sensitivity:
         if absolute:
             return self._to_caller / math.sqrt(parts)
         if (free := self._estimate.degrees_of_freedom()) <= 0:
-            error = InputError("A is square, so the residual says nothing about the noise.")
+            error = InputError("A is square, or has no more rows than its rank: the residual shows no noise.")
             raise advised(error, "Use entrywise(), or absolute=True.")
         return self._estimate.sigma / math.sqrt(free * parts)
 
@@ -153,6 +166,12 @@ class Sensitivity:
             except ConvergenceError as error:
                 raise with_partial(error) from None
 
+    def _is_structured(self, structured: Any) -> bool:
+        """Rank 0's. Indices that were meant as a `select` must not pass for True."""
+        if not isinstance(structured := self._problem.comm.broadcast(structured), Integral | np.bool_ | None):
+            raise InputError(f"structured must be True or False, not {structured!r}.")
+        return bool(structured)
+
     def _errors(self, structured: bool) -> Perturbations:
         """In a dense array every entry is stored, so its structure restricts nothing. A `Noise` has said what moves."""
         if isinstance(self._estimate, WeightedEstimate):
@@ -162,7 +181,7 @@ class Sensitivity:
                     "itself. Leave it out, or give a Toeplitz, Hankel or Convolution one number for Noise's A."
                 )
             return self._estimate.errors
-        restricts = self._problem.comm.broadcast(structured) and not self._problem.A._is_dense
+        restricts = structured and not self._problem.A._is_dense
         return (Structured if restricts else Unstructured)(self._problem, self._estimate.noise.levels)
 
     def _selection(self, select: Any) -> Operator:
@@ -170,6 +189,7 @@ class Sensitivity:
         n, columns = self._problem.unknowns.size, self._problem.unknowns
         if columns.comm.rank > 0:
             return distributed(None, columns)
+        check_labels(self._labels, {"select": select}, first_axis=-1)
         if isinstance(select, slice):
             select = np.arange(n)[select]
         if not (sp.issparse(select) or hasattr(select, "matvec")):
@@ -236,4 +256,6 @@ def sensitivity(
     """
     with on_ranks(A, comm, stays=True) as (A, ranks):
         options = check_options(method, rtol, preconditioner, frobenius_norm, max_products, max_memory, rng, progress)
-        return Sensitivity(*solve_problem(A, b, noise, regularization, intercept, rank, options, ranks))
+        return Sensitivity(
+            *solve_problem(A, b, noise, regularization, intercept, rank, options, ranks), labels_of(A, b)
+        )

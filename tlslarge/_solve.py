@@ -9,18 +9,19 @@ from typing import Any
 import numpy as np
 import scipy
 
-from ._errors import InputError, advised
-from ._estimators.choose import estimate, truncated_estimate, weighted_estimate
+from ._errors import InputError
+from ._estimators.choose import estimate, refuse_pairs, truncated_estimate
 from ._estimators.estimate import Estimate
 from ._estimators.noise import Noise
 from ._estimators.truncated import TruncatedEstimate
-from ._estimators.weighted.estimate import WeightedEstimate
-from ._frames import check_labels
+from ._estimators.weighted.estimate import WeightedEstimate, maximum_likelihood
+from ._estimators.weighted.levels import errors_of
+from ._frames import check_labels, labels_of
 from ._monitor import Monitor
 from ._operators.base import Operator
 from ._operators.low_rank import LowRank
 from ._operators.petsc import on_ranks
-from ._options import Options, Rank, check_options, check_rank
+from ._options import Options, Rank, check_options, check_rank, warn_if_unused
 from ._parallel.communicator import Communicator
 from ._parallel.layout import Layout
 from ._problem.data import Data
@@ -159,7 +160,7 @@ def solve(
     rank
         As for `condition`. It counts the exact columns too, and the norm that is least is that of x times the levels.
     method, rtol, preconditioner, frobenius_norm, max_products, max_memory, rng, progress, comm
-        As for `condition`. A regularized problem has one method of its own, and so has `Noise`.
+        As for `condition`. A regularized problem has one method of its own, and warns of another. `Noise` refuses one.
 
     Returns
     -------
@@ -193,14 +194,11 @@ def solve_problem(
     with Monitor(options.progress, comm) as monitor:
         rank, intercept = comm.broadcast((check_rank(rank), bool(intercept)))
         data = Data(A, b, options, comm, intercept, wide=rank is not None or is_penalty(regularization))
-        given = comm.gather((isinstance(noise, Noise), regularization is not None))
-        if data.is_split:
-            _refuse("a PETSc A", given)
-        if rank is not None or data.problem.sides > 1:
-            _refuse("several right-hand sides" if rank is None else "a rank", given)
-        if any(comm.gather(isinstance(noise, Noise))):
-            check_labels(A, b, vars(noise) if isinstance(noise, Noise) else {})
-            weighted = weighted_estimate(data, noise, regularization, monitor)
+        refuse_pairs(data, noise, regularization, rank)
+        levels = {f"Noise's {k}": v for k, v in vars(noise).items()} if isinstance(noise, Noise) else {"noise": noise}
+        check_labels(labels_of(A, b), levels)
+        if isinstance(noise, Noise):
+            weighted = maximum_likelihood(errors_of(noise, data), monitor)
             dA, db = weighted.errors.correction(weighted.at)
             dA = dA._scaled(1 / data.scale) if isinstance(dA, Operator) else dA / data.scale
             solution = _solution(weighted, data, monitor, "newton", None)
@@ -211,21 +209,12 @@ def solve_problem(
         else:
             found, weight = truncated_estimate(data, noise, rank, monitor), None
     problem, row = data.problem, found.correction_row
+    warn_if_unused(problem.options, rank, found.method)
     solution = replace(_solution(found, data, monitor, found.method, weight), _correction_row=row)
     if data.is_split:
         return replace(solution, _layouts=(problem.rows, problem.columns)), found, data
     row = np.concatenate([problem.columns.whole(row.T[: -problem.sides]), row.T[-problem.sides :]]).T
     return replace(solution, _correction_row=row), found, data
-
-
-def _refuse(what: str, given: list[tuple[bool, bool]]) -> None:
-    """`given` says for each process whether it has a `Noise`, and a regularization."""
-    if any(has_levels for has_levels, _ in given):
-        error = InputError(f"A level for every entry is not offered with {what}.")
-        raise advised(error, "In place of Noise, give a level for each column.", "Use --noise in place of --errors.")
-    if given[0][1]:
-        error = InputError(f"Regularization is not offered with {what}.")
-        raise advised(error, "An integer rank regularizes by itself.", "--rank K regularizes by itself.")
 
 
 def _solution(found: AnyEstimate, data: Data, monitor: Monitor, method: str, weight: float | None) -> Solution:

@@ -65,8 +65,9 @@ def solve(args: Namespace, parallel: bool) -> None:
         _refuse_ranks(world, "--plot")
         check_figure(args.plot, [args.problem, args.rhs, args.output])
     with _problem(args, world, tuple(args.errors or ()), args.correlation) as problem:
-        if args.plot is not None and (problem.b.ndim > 1 or args.rank is not None):
-            raise InputError("--plot draws the fit of one b at the full rank. Leave it out.")
+        if args.plot is not None and (problem.b.size > len(problem.b) or args.rank is not None):
+            remedy = "pick one column with --response" if args.rank is None else "leave out --rank"
+            raise InputError(f"--plot draws the fit of one b at the full rank. Leave it out, or {remedy}.")
         n, intercept = problem.A.shape[1], ["intercept"] * args.intercept
         s = sensitivity(
             problem.A,
@@ -148,8 +149,6 @@ def _refuse_ranks(world: World, flag: str) -> None:
 def _check_errors(args: Namespace, world: World) -> None:
     if args.errors:
         _refuse_ranks(world, "--errors")
-        if args.regularize is not None:
-            raise InputError("--errors is not offered with --regularize. Give a level for each column with --noise.")
     elif args.correlation is not None:
         raise InputError("--correlation goes with --errors, which gives x and y their levels.")
     elif args.absolute and args.noise is None:

@@ -3,7 +3,9 @@
 from collections.abc import Sequence
 from typing import Any
 
-from .._errors import ConvergenceError, InputError, with_partial
+import numpy as np
+
+from .._errors import ConvergenceError, InputError, advised, with_partial
 from .._monitor import Monitor
 from .._options import Rank
 from .._problem.data import Data
@@ -16,8 +18,34 @@ from .penalty import Penalty
 from .tikhonov import regularized
 from .tls import total_least_squares
 from .truncated import TruncatedEstimate
-from .weighted.estimate import WeightedEstimate, maximum_likelihood
-from .weighted.levels import errors_of
+
+
+def refuse_pairs(data: Data, noise: Any, regularization: Any, rank: Rank) -> None:
+    """Raise, on every process, for options that no estimator takes together."""
+    problem, comm = data.problem, data.problem.comm
+    has_levels, has_penalty = any(comm.gather(isinstance(noise, Noise))), comm.broadcast(regularization is not None)
+    # What neither of the two goes with, and how to do without it: in Python, and on the command.
+    others = [
+        (data.is_split, "a PETSc A", "pass A as a SciPy matrix", ""),
+        (rank is not None, "a rank", "leave out rank", "leave out --rank"),
+        (problem.sides > 1, "several right-hand sides", "pass one column of b", "pick one column with --response"),
+    ]
+    by_column = "Replace Noise by a level for each column", "Use --noise in place of --errors"
+    if has_levels:
+        subject, remedy, method = "A level for every entry", by_column, problem.options.method
+        others += [
+            (has_penalty, "regularization", "leave out regularization", "leave out --regularize"),
+            (comm.size > 1, "comm", "leave out comm: Noise needs all rows in one process", "run without mpiexec"),
+            (method != "auto", f"method={method!r}", "leave out method: Noise has its own, Newton's on χ²", ""),
+        ]
+    elif has_penalty:
+        subject, remedy = "Regularization", ("Leave out regularization", "Leave out --regularize")
+    else:
+        return
+    for is_given, other, in_python, on_command in others:
+        if is_given:
+            error = InputError(f"{subject} is not offered with {other}.")
+            raise advised(error, f"{remedy[0]}, or {in_python}.", f"{remedy[1]}, or {on_command}.")
 
 
 def estimate(
@@ -48,21 +76,13 @@ def truncated_estimate(data: Data, noise: Any, rank: Rank, monitor: Monitor) -> 
     problem = data.problem
 
     def truncated() -> Estimate | TruncatedEstimate:
-        return TruncatedEstimate(problem, ColumnNoise.of(noise, data), rank, monitor)
+        errors = ColumnNoise.of(noise, data)
+        exact = int(problem.comm.sum(np.count_nonzero(errors.levels[: -problem.sides] == 0)))
+        if isinstance(rank, int) and rank < exact:
+            raise InputError(f"The rank counts the columns whose noise level is 0, so it must be at least {exact}.")
+        return TruncatedEstimate(problem, errors, rank, monitor)
 
     try:
         return plain_or_cut(problem, rank, lambda: estimate(data, noise, None, monitor)[0][0], truncated)
     except ConvergenceError as error:
         raise with_partial(error) from None
-
-
-def weighted_estimate(data: Data, noise: Noise, regularization: Any, monitor: Monitor) -> WeightedEstimate:
-    """For a level on every entry."""
-    problem, columns = data.problem, "a level for each column"
-    if problem.comm.size > 1:
-        raise InputError(f"Noise needs all rows in one process. Leave out comm, or give noise {columns}.")
-    if regularization is not None:
-        raise InputError(f"Noise is not offered with regularization. Leave that out, or give noise {columns}.")
-    if (method := problem.options.method) != "auto":
-        raise InputError(f"Noise has one method of its own, Newton's on χ². Leave out method={method!r}.")
-    return maximum_likelihood(errors_of(noise, data), monitor)

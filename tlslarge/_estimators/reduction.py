@@ -42,7 +42,7 @@ class WithLevels(Reduction):
     def __init__(self, problem: Problem, levels: Array, may_depend: bool, monitor: Monitor) -> None:
         n, comm = problem.columns.local, problem.comm
         if not levels[n:].all():
-            raise InputError("With several right-hand sides or a rank, every column of b needs a level other than 0.")
+            raise InputError("With several right-hand sides or a rank, every column of b needs a noise level above 0.")
         is_exact, self._layout, nullity = levels[:n] == 0, problem.columns, 0
         if may_depend and comm.sum(np.count_nonzero(is_exact)) > 1:
             null = _among(problem, is_exact, monitor)
