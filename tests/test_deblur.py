@@ -115,11 +115,11 @@ def test_the_unknown_boundary_takes_any_shape_penalty_and_type(shape, sizes, L, 
     np.testing.assert_allclose(result.image, dense.solve(image, psf), atol=1e-6)
 
 
-@pytest.mark.parametrize("shape", [(10, 9), (22, 20)], ids=["cross-validated", "from the spectrum"])
-def test_with_a_named_boundary_the_weight_reported_gives_the_same_picture(shape):
-    image = observe(scene(*shape), noise=0.05)
-    result = deblur(image, SKEWED, boundary="reflect")
-    expected = Dense(shape, (3, 3), "reflect", weight=result.weight).solve(image, SKEWED)
+@pytest.mark.parametrize(("L", "order"), [("gradient", 1), ("laplacian", 2)], ids=["cross-validated", "from spectra"])
+def test_with_a_named_boundary_the_weight_reported_gives_the_same_picture(L, order):
+    image = observe(scene(10, 9), noise=0.05)
+    result = deblur(image, SKEWED, boundary="reflect", regularization=Tikhonov(L=L))
+    expected = Dense((10, 9), (3, 3), "reflect", weight=result.weight, order=order).solve(image, SKEWED)
     np.testing.assert_allclose(result.image, expected, atol=1e-7)
 
 
@@ -248,6 +248,11 @@ def test_units_only_scale_the_result(psf, of_image, of_psf):
 @pytest.mark.parametrize("shape", [(1, 1), (2, 3), (24, 20)])
 def test_a_flat_picture_stays_flat(shape, level):
     np.testing.assert_allclose(deblur(np.full(shape, level), SKEWED).image, level, atol=1e-9)
+
+
+def test_the_rounding_in_a_flat_picture_says_nothing_of_the_psf():
+    image = signal.fftconvolve(np.full((110, 110), 0.5), psf := np.full((5, 5), 0.04), "valid")
+    np.testing.assert_allclose(deblur(image, psf).image, 0.5, atol=1e-9)
 
 
 @pytest.mark.parametrize("boundary", ["unknown", "reflect"])

@@ -121,6 +121,30 @@ def test_a_wide_hole_takes_hundreds_of_steps_and_spares_the_rest():
     assert psnr(result.image[rest], sharp[rest]) > psnr(deblur(blurred, SHAKE).image[rest], sharp[rest]) - 0.5
 
 
+@pytest.mark.parametrize("noise", [0, 0.001])
+def test_a_hole_over_the_middle_is_kept_out_of_the_spectrum(noise):
+    blurred, sharp = photograph(scene("camera", 64), gaussian(1), noise)
+    mask = np.ones(blurred.shape, bool)
+    mask[10:42, 10:42] = False
+    restored = deblur(blurred, gaussian(1), mask=mask, max_products=3000).image
+    assert la.norm((restored - sharp)[mask]) < 0.7 * la.norm((blurred - sharp)[mask])
+
+
+@pytest.mark.parametrize("line", [[1], [0.04, 0.92, 0.04]], ids=["one pixel", "narrow"])
+def test_stars_under_a_narrow_psf_are_not_taken_for_noise(line):
+    rng, sky, psf = np.random.default_rng(0), np.zeros((64, 64)), np.outer(line, line)
+    sky[*rng.integers(0, 64, (2, 30))] = 10 ** rng.uniform(0, 1.5, 30)
+    blurred, sharp = photograph(sky, psf, 0.001)
+    assert np.std(deblur(blurred, psf).image - sharp) < 2 * 0.001  # the inverse filter leaves 1.2 times the noise
+
+
+@pytest.mark.parametrize("shape", [(50,), (200,), (18, 18)], ids=str)
+def test_a_few_pixels_are_not_reflected_against_their_evidence(shape):
+    psf = GAUSSIAN if len(shape) == 2 else GAUSSIAN.sum(axis=0)
+    blurred, sharp = photograph(np.sin(np.indices(np.add(shape, 12)) / 3).sum(axis=0), psf, 0.002)
+    assert la.norm(deblur(blurred, psf).image - sharp) < la.norm(blurred - sharp)
+
+
 @pytest.mark.parametrize(
     ("true", "given", "evidence"),
     [

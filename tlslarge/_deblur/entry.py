@@ -15,7 +15,7 @@ from .._operators.stationary import as_choice
 from .._options import check_options
 from .._regularization import ORDERS, Tikhonov, is_penalty
 from .._results import Step
-from .._types import Array
+from .._types import EPS, Array
 from .problem import Meter, _Problem
 from .result import Deblurred
 from .survey import Survey, is_own_mirror_image
@@ -23,8 +23,10 @@ from .wrong_psf import evidence_against_psf
 
 CHOICES = ("auto", "unknown", *BOUNDARIES)
 _LAPLACIAN = Tikhonov(L="laplacian")
-# Fewer pixels than this say too little of their spectrum to choose a boundary or to support a warning.
+# Fewer pixels than this say too little of their spectrum to support a warning.
 _TELLING = 400
+# A picture whose variance is below this share of its largest square holds only rounding.
+_FLAT = (1e3 * EPS) ** 2
 
 
 def deblur(
@@ -127,22 +129,22 @@ def _restore(problem: _Problem, boundary: str, meter: Meter) -> tuple[_Problem, 
         )
 
     survey = Survey(problem, meter)
-    pixels = min(pixels.size if seen is None else seen.sum() for pixels, seen in problem.channels)
-    is_telling = pixels >= _TELLING and survey.is_blur
     if boundary == "auto" and problem.has_named_penalty:
         # Without the transform, a solve with a mask takes a hundred times as long.
         is_even = is_own_mirror_image(problem.psf, problem.psf_noise) if problem.mask is None else problem.is_circulant
-        boundary = "unknown" if not is_even or (is_telling and survey.rules_out_reflection()) else "reflect"
+        boundary = "unknown" if not is_even or (survey.is_blur and survey.rules_out_reflection()) else "reflect"
     problem = replace(problem, is_unknown=boundary == "unknown")
 
     if penalty is not None and penalty.weight == "auto":
         is_default = isinstance(penalty.L, str) and penalty.L == "laplacian"
-        from_spectra = problem.is_unknown or (is_default and is_telling)
+        from_spectra = problem.is_unknown or (is_default and survey.is_blur)
         weight = survey.weight(ORDERS[penalty.L]) if from_spectra else problem.cross_validated(meter)
         spectra = survey.spectra if problem.is_unknown and is_default else None
         problem = replace(problem, regularization=replace(penalty, weight=weight), spectra=spectra)
     picture = problem.solve(meter, survey.circulants if problem.spectra else None)
 
+    pixels = min(pixels.size if seen is None else seen.sum() for pixels, seen in problem.channels)
+    is_telling = pixels >= _TELLING and survey.is_blur and survey.periodogram.variance > _FLAT
     if is_telling and (evidence := evidence_against_psf(survey)):
         warn(f"The PSF does not seem to have made this picture: {evidence}. Check the PSF.")
     elif is_telling and problem.spectra is None and survey.is_worse_than_input(picture):

@@ -39,6 +39,8 @@ _CLEAR = 0.004
 _UNSEEN_ERRORS = 3
 # s² is at least this share of the picture's variance, about the rounding of 16 bits. Noise-free data lead there.
 _QUIETEST = 1e-10
+# Noise that is this many times the grain, in variance, is not spread over the picture.
+_LOUDER = 4
 # The share of an axis over which the window falls to zero at either end, unless the PSF is longer than that.
 _TAPER = 0.125
 # The range of weight · ‖L‖ that cross-validation searches too.
@@ -108,23 +110,33 @@ class Periodogram:
     """Of the channels together, through a Tukey window, in units of their variance.
 
     It is that of their gradient, over D. The picture's own long waves would leak through the window onto the short.
+    The window also falls to zero in the `holes`, where a guess at the pixels would pass for the scene.
     """
 
-    def __init__(self, channels: Iterable[Array], grid: Grid) -> None:
+    def __init__(self, channels: Iterable[Array], grid: Grid, holes: Array | None) -> None:
         self.grid = grid
-        self._windows = [_tukey(n, length - n) for n, length in zip(grid.frame, grid.shape, strict=True)]
+        margins = [length - n for n, length in zip(grid.frame, grid.shape, strict=True)]
+        tapers = np.ix_(*map(_tukey, grid.frame, margins))
+        self._windows = [([d], taper) for d, taper in enumerate(tapers)]
+        """The factors of the window, each with its axes."""
+        if holes is not None:
+            around = scipy.ndimage.gaussian_filter(1.0 - holes, np.divide(margins, 4)) ** 4
+            self._windows = [(list(range(holes.ndim)), reduce(np.multiply, tapers, around))]
         self.D, self._directions = D, directions = _polar(grid.frequencies)
-        power, means, variances = np.zeros(D.shape), [], []
+        power, means, variances, grains = np.zeros(D.shape), [], [], []
         for channel in channels:
             means.append(abs(channel.mean()) ** 2)
             variances.append(channel.var())
+            grains.append(_grain(channel))
             for slope in gradient(channel):
                 spectrum = self.transform(slope)
                 power += spectrum.real**2 + spectrum.imag**2
         self.variance = float(np.mean(variances))
-        power /= np.maximum(D, 1e-16) * math.prod(window @ window for window in self._windows)
+        power /= np.maximum(D, 1e-16) * math.prod(np.vdot(window, window) for _, window in self._windows)
         self._power = power / sum(variances) if self.variance else np.ones(D.shape)
         self.mean = math.sqrt(np.mean(means) / self.variance) if self.variance else 1.0
+        self.grain = float(np.mean(grains)) / (self.variance or 1.0)
+        """The variance of white noise that would make a typical pixel as rough as it is."""
         largest = reduce(np.maximum, directions)
         sector = sum(d * (share == largest) for d, share in enumerate(directions)) % len(directions)
         ring = (3 * np.log(13 / np.maximum(D, 1e-16))).astype(np.intp)
@@ -132,7 +144,7 @@ class Periodogram:
 
     def transform(self, channel: Array) -> Array:
         """Through the window."""
-        return self.grid.forward(reduce(np.multiply.outer, self._windows) * channel)
+        return self.grid.forward(math.prod(window for _, window in self._windows) * channel)
 
     def bins(self, psf: Array) -> Bins:
         """For a PSF whose moduli sum to 1."""
@@ -148,25 +160,37 @@ class Periodogram:
 
     def _autocorrelation(self, psf: Array) -> Array:
         """Times the window's: its transform is |H|² as the window smears it, which fills in the zeros."""
-        product = _autocorrelation(psf)
-        for d, (window, p) in enumerate(zip(self._windows, psf.shape, strict=True)):
-            lags = np.pad(_autocorrelation(window), p)[window.size : window.size + 2 * p - 1]
-            product = (product.swapaxes(d, -1) * lags / lags[p - 1]).swapaxes(d, -1)
+        product = _autocorrelation(psf, psf.shape)
+        for axes, window in self._windows:
+            reach = [p if d in axes else 1 for d, p in enumerate(psf.shape)]
+            product = product * _autocorrelation(window, reach) / np.vdot(window, window)
         return product
 
 
-def simplest_fit(bins: Bins, frame: Sequence[int]) -> Spectra:
-    """With e only if the picture asks for it clearly. `misfit` is that with e either way."""
-    coloured, white = fit(bins, frame), fit(bins, frame, "white")
-    is_clear = white.misfit - coloured.misfit > _CLEAR + 4 / math.prod(frame)
-    return coloured if is_clear else replace(white, misfit=coloured.misfit)
+def simplest_fit(bins: Bins, frame: Sequence[int], grain: float) -> Spectra:
+    """With e only if the picture asks for it clearly. `misfit` is the least that was found, either way.
+
+    Under a narrow PSF, stars have the spectrum of noise. But noise is in every pixel, so where the fit finds far more
+    than the `grain`, a scene of points is preferred unless it is clearly less likely.
+    """
+    coloured, white, clear = fit(bins, frame), fit(bins, frame, "white"), _CLEAR + 4 / math.prod(frame)
+    best = coloured if white.misfit - coloured.misfit > clear else replace(white, misfit=coloured.misfit)
+    if best.white > _LOUDER * grain and (points := fit(bins, frame, "white", grain)).misfit < best.misfit + clear:
+        return replace(points, misfit=min(points.misfit, best.misfit))
+    return best
 
 
-def fit(bins: Bins, frame: Sequence[int], errors: Literal["white", "coloured", "lenient"] = "coloured") -> Spectra:
+def fit(
+    bins: Bins,
+    frame: Sequence[int],
+    errors: Literal["white", "coloured", "lenient"] = "coloured",
+    grain: float | None = None,
+) -> Spectra:
     """In a "lenient" fit, e is noise that neighbours share, as after JPEG, and a flat last slope is free of charge.
 
-    Only its `misfit` is of use.
+    Only its `misfit` is of use. With `grain`, s² is at most that, and the scene is expected to be white.
     """
+    usual = _USUAL if grain is None else _FLATTEST
     is_lenient, coarsest = (
         errors == "lenient",
         {"white": _QUIETEST / 1e4, "coloured": _COARSEST, "lenient": 100}[errors],
@@ -180,7 +204,7 @@ def fit(bins: Bins, frame: Sequence[int], errors: Literal["white", "coloured", "
     size = 2 + len(terms)
     centre, prior = np.zeros(size), np.zeros((size, size))
     bends = np.diff(np.eye(len(_KNOTS) + 1), axis=0)
-    centre[slopes], prior[slopes, slopes] = _USUAL, (_BENDING + 8 / pixels) * bends.T @ bends
+    centre[slopes], prior[slopes, slopes] = usual, (_BENDING + 8 / pixels) * bends.T @ bends
     prior[slopes, slopes] += 2 / pixels * np.eye(len(_KNOTS) + 1)
     prior[slopes.stop :, slopes.stop :] = (_ANISOTROPY + 2 / pixels) * np.eye(size - slopes.stop)
 
@@ -196,13 +220,13 @@ def fit(bins: Bins, frame: Sequence[int], errors: Literal["white", "coloured", "
         return share @ (np.log(expected) + ratio) + price, derivative + 2 * pull
 
     # Start with the weakest quarter of the waves for errors, and the strongest for scene.
-    order = np.argsort(bins.gain * bins.D**-_USUAL)
+    order = np.argsort(bins.gain * bins.D**-usual)
     weak = order[np.cumsum(bins.share[order]) - bins.share[order] < 0.25]
     quietest, start = math.log(_QUIETEST), centre.copy()
     start[:2] = math.log(np.average(bins.power[weak], weights=bins.share[weak]) / 3 + _QUIETEST)
-    start[2] = -math.log(bins.share @ (bins.gain * bins.D**-_USUAL))
+    start[2] = -math.log(bins.share @ (bins.gain * bins.D**-usual))
     bounds = [
-        (quietest, 5.0),
+        (quietest, 5.0 if grain is None else math.log(grain + _QUIETEST)),
         (quietest - 10, math.log(coarsest)),
         (-30.0, 40.0),
         *[(_FLATTEST, _STEEPEST)] * (len(_KNOTS) + 1),
@@ -238,13 +262,21 @@ def gradient(x: Array) -> Iterable[Array]:
     return (np.diff(x, axis=d, prepend=x.take([0], d)) for d in range(x.ndim))
 
 
+def _grain(x: Array) -> float:
+    """From the median of the differences along all axes at once (Donoho and Johnstone, 1994)."""
+    for d in np.flatnonzero(np.greater(x.shape, 1)):
+        lines = x.swapaxes(0, d)
+        x = (lines[1::2] - lines[:-1:2]).swapaxes(0, d) / math.sqrt(2)
+    return float(np.median(np.abs(x)) / 0.6745) ** 2
+
+
 def _tukey(n: int, margin: int) -> Array:
     depth = np.minimum(np.arange(n), np.arange(n)[::-1]) + 1
     return np.sin(np.pi / 2 * np.minimum(depth / min(max(_TAPER * n, margin), (n + 1) / 2), 1)) ** 2
 
 
-def _autocorrelation(a: Array) -> Array:
-    """At the lags from 1 - n to n - 1 along each axis."""
-    lengths = [fast_length(2 * n - 1) for n in a.shape]
-    whole = scipy.fft.ifftn(np.abs(scipy.fft.fftn(a, lengths)) ** 2)[np.ix_(*(np.arange(1 - n, n) for n in a.shape))]
+def _autocorrelation(a: Array, reach: Sequence[int]) -> Array:
+    """At the lags from 1 - p to p - 1, for each axis's p in `reach`."""
+    lengths = [fast_length(n + p - 1) for n, p in zip(a.shape, reach, strict=True)]
+    whole = scipy.fft.ifftn(np.abs(scipy.fft.fftn(a, lengths)) ** 2)[np.ix_(*(np.arange(1 - p, p) for p in reach))]
     return whole if a.dtype.kind == "c" else whole.real

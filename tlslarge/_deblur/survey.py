@@ -1,6 +1,7 @@
 """What a picture tells of itself: its spectra, and from them a penalty, a boundary and a picture to compare with."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -19,6 +20,11 @@ _ROUGHLY, _DRAWING = 1e-2, 1e-3
 # Masked pixels are first interpolated, whose errors would pass for noise, and then drawn for as long as each
 # round takes the noise below this share of what it was.
 _FALLING = 0.8
+# In holes this wide the draws would take long to forget the first guess, so the periodogram leaves them out.
+_WIDE = 5
+# With a hole of this depth, s² counts as at least this share of the picture's variance. The steps that fill a hole
+# grow with its depth and as s falls: noise-free data would take hundreds of thousands.
+_DEEP, _QUIETEST_WITH_HOLES = 16, 1e-4
 # "auto" gives up reflection where that would multiply the mean square error by more than this, 0.8 dB.
 _COSTLY = 1.2
 # A picture whose mean square error exceeds its input's by this factor, one decibel, is reported.
@@ -37,6 +43,10 @@ class Survey:
         masked = {index: seen for index, (_, seen) in enumerate(problem.channels) if seen is not None}
         for index, seen in masked.items():
             _interpolate(problem.channels[index].pixels, seen)
+        self._holes, self._quietest = _wide_holes(masked.values()), 0.0
+        if self._holes is not None and self._holes.ndim > 1:
+            depth = float(scipy.ndimage.distance_transform_edt(self._holes).max())
+            self._quietest = _QUIETEST_WITH_HOLES * min(depth / _DEEP, 1) ** 4
         self._fit()
         before, rng = math.inf if masked and self.is_blur else 0.0, problem.options.streams("masked")
         while (noise := self.spectra.white + self.spectra.coloured) < _FALLING * before:  # the noise has a floor
@@ -58,9 +68,12 @@ class Survey:
         pixels[~seen] = drawn if pixels.dtype.kind == "c" else drawn.real
 
     def _fit(self) -> None:
-        self.periodogram = Periodogram((pixels / self._unit for pixels, _ in self._problem.channels), self.grid)
+        self.periodogram = Periodogram(
+            (pixels / self._unit for pixels, _ in self._problem.channels), self.grid, self._holes
+        )
         self.bins = self.periodogram.bins(self.psf)
-        self.spectra: Spectra = simplest_fit(self.bins, self.grid.frame)
+        fitted = simplest_fit(self.bins, self.grid.frame, self.periodogram.grain)
+        self.spectra: Spectra = replace(fitted, white=max(fitted.white, self._quietest))
         vars(self).pop("circulants", None)
         self._meter.monitor.record("choose weight", self._meter.spent)
 
@@ -73,15 +86,16 @@ class Survey:
         return self._problem.gain * self.spectra.weight(self.bins, order, self.periodogram.mean)
 
     def rules_out_reflection(self) -> bool:
-        """For a PSF that is its own mirror image: whether the pixels deny the boundary, and it would do harm."""
+        """For a PSF that is its own mirror image: whether reflection would do harm, and is denied or is no gain."""
         y, picture = self._pilot
         mirror = replace(self._problem, is_unknown=False, spectra=self.spectra).circulants()
         b, frame = y[self.grid.inside], self.grid.frame
         reflecting, unknown = np.vdot(b, mirror.times_g(b)).real, np.vdot(y, self.circulants.times_g(y)).real
-        cost = self._error(mirror.scene(b)) / (self._error(picture) or math.inf)
+        error = self._error(mirror.scene(b))
         # Each minimum is a χ² of one degree a pixel. A true reflection adds far less than one a pixel on the edge.
         on_edge = sum(1 / n for n, p in zip(frame, self.psf.shape, strict=True) if p > 1)
-        return bool(reflecting > (1 + on_edge) * unknown and cost > _COSTLY)
+        is_denied = reflecting > (1 + on_edge) * unknown or error > self._error(b / self.psf.sum())
+        return bool(is_denied and error > _COSTLY * self._error(picture) > 0)
 
     def is_worse_than_input(self, picture: Array) -> bool:
         """As far as the picture of the fitted penalty and the unknown boundary shows."""
@@ -108,9 +122,12 @@ class Survey:
         return self._problem.equations(self.circulants, index, self._meter, "choose weight")
 
     def _error(self, picture: Array) -> float:
-        """The expected mean square: the pilot is the mean of the scenes that fit the data."""
-        distance = min(safe_norm(picture - self._pilot[1]), 1e100)
-        return distance**2 / picture.size + self.periodogram.variance * self.spectra.least_error(self.bins)
+        """The expected mean square at the pixels seen: the pilot is the mean of the scenes that fit the data."""
+        seen = self._problem.channels[self._strongest].seen
+        difference = (picture - self._pilot[1])[... if seen is None else seen]
+        return min(
+            safe_norm(difference), 1e100
+        ) ** 2 / difference.size + self.periodogram.variance * self.spectra.least_error(self.bins)
 
 
 def is_own_mirror_image(psf: Array, noise: float) -> bool:
@@ -119,6 +136,12 @@ def is_own_mirror_image(psf: Array, noise: float) -> bool:
     if psf.size >= 25 and safe_norm(odd) < 0.2 * safe_norm(psf / peak):  # in fewer entries any skew looks like noise
         level = max(level, float(np.median(odd)) / 0.6)
     return bool(odd.max() <= 5 * level + 1e-6 and np.sqrt(np.mean(odd**2)) <= 1.3 * level + 1e-6)
+
+
+def _wide_holes(masks: Iterable[Array]) -> Array | None:
+    """Where any channel has one, unless that is nowhere or everywhere."""
+    holes = np.any([scipy.ndimage.grey_opening(~seen, _WIDE) for seen in masks], axis=0)
+    return holes if holes.any() and not holes.all() else None
 
 
 def _interpolate(pixels: Array, seen: Array) -> None:
