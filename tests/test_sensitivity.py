@@ -53,6 +53,7 @@ def assert_worst_case(s, J, noise, structured=False):
 
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("index", range(len(MODELS)))
+@pytest.mark.filterwarnings("ignore:method=.* is not used")
 def test_every_member_matches_finite_differences(index, method):
     A, b, R, options, J = model(index)
     s, rng = tlslarge.sensitivity(opaque(A), b, method=method, **options), np.random.default_rng(0)

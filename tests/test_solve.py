@@ -36,6 +36,7 @@ def assert_close(x, expected, rtol=1e-8):
 @pytest.mark.parametrize("noise", LEVELS)
 @pytest.mark.parametrize("form", [np.array, sp.csr_array, opaque])
 @pytest.mark.parametrize("is_complex", [False, True])
+@pytest.mark.filterwarnings("ignore:method=.* is not used")
 def test_x_and_its_correction_solve_the_weighted_problem(is_complex, form, noise, method):
     A, b = regression(0, is_complex)
     result = tlslarge.solve(form(A), b, noise=noise, method=method)
