@@ -205,6 +205,14 @@ def test_other_names_raise_no_alarm(file, header):
     assert load(file(text([header.split(","), range(1, width + 1), range(width)])))[0].shape == (2, width - 1)
 
 
+def test_levels_that_share_a_name_belong_to_the_column_before_them(file):
+    path = file("x,±,y,±\n1,0.1,2,0.3\n2,0.2,5,0.4\n")
+    with pytest.raises(InputError, match="uncertainties") as error:
+        load(path)
+    levels = read_problem(path, options=TableOptions(errors=tuple(error.value.pairs))).levels
+    assert (levels.A.tolist(), levels.b.tolist()) == ([[0.1], [0.2]], [0.3, 0.4])
+
+
 def test_b_is_by_default_no_uncertainty_and_no_column_of_a(table):
     path = table(rows_of(x=T, sx=[0.1] * 4, y=V, sy=[0.2] * 4))
     assert_t_and_v(path, "Left out 'sy': uncertainties", columns=["x"])

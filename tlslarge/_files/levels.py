@@ -29,7 +29,7 @@ class Sources:
         for target, text in pairs:
             if target in self._of:
                 raise InputError(f"--errors names {target} twice. Give it one level.")
-            self._of[target] = self._source(text, by_number)
+            self._of[target] = self._beside(target, text) or self._source(text, by_number)
         self._correlation: Source | None = None
         if (text := options.correlation or "") and (self._is_last or self._find(text) or as_number(text) is not None):
             self._correlation = self._source(text, text.isdecimal() and text != "0")
@@ -88,6 +88,11 @@ class Sources:
                 "decimal point, such as 2.0."
             )
         return True
+
+    def _beside(self, target: Column | str | None, name: str) -> Column | None:
+        """The next column if it has this name, which others may share: x, ±, y, ±."""
+        after = self._table.columns[target.position :][:1] if isinstance(target, Column) else []
+        return next((column for column in after if column.name == name and as_number(name) is None), None)
 
     def _source(self, text: str, by_number: bool) -> Source:
         number = None if by_number and text.isdecimal() and text != "0" else as_number(text)

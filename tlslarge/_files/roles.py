@@ -169,8 +169,10 @@ def _refuse_uncertainties(errors: dict[Column, str], numeric: list[Column], meas
         c: next((d for d in data[::-1] if d not in rho and (d.name == of if of else d.position < c.position)), None)
         for c, of in sorted(errors.items(), key=lambda item: item[0].position)
     }
-    names = [column.name for column in measured]
-    if all(owners.values()) and len(set(owners.values())) == len(owners) and len(set(names)) == len(names):
+    names = Counter(column.name for column in measured)
+    beside = {c for c, d in owners.items() if d and d.position + 1 == c.position}  # these may share a name
+    named = all(names[column.name] == 1 for column in measured if column not in beside)
+    if all(owners.values()) and len(set(owners.values())) == len(owners) and named:
         pairs = [(d.position if re.search(r"^\d*$|=", d.name) else d.name, c.name) for c, d in owners.items() if d]
         vars(error).update(pairs=pairs, correlation=rho[0].name if rho else None)
     raise error
