@@ -134,5 +134,6 @@ def _by_qr(matrix: Array, roots: Array, eps: float) -> Preconditioner:
 def dependent_columns() -> NongenericError:
     return NongenericError(
         "The columns of A are zero or linearly dependent to working precision, so χ² has no single minimum. Drop one "
-        "of them. If the points lie on a vertical line, swap the roles of x and y."
+        "of them. If one has a large offset, as timestamps do, subtract that. If the points lie on a vertical line, "
+        "swap the roles of x and y."
     )
