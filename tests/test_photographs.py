@@ -138,6 +138,20 @@ def test_stars_under_a_narrow_psf_are_not_taken_for_noise(line):
     assert np.std(deblur(blurred, psf).image - sharp) < 2 * 0.001  # the inverse filter leaves 1.2 times the noise
 
 
+def test_a_bright_star_at_the_edge_is_warned_of():
+    rng, sky = np.random.default_rng(0), np.zeros((80, 80))
+    sky[*rng.integers(0, 80, (2, 20))], sky[2, 40] = 1, 200
+    with pytest.warns(UserWarning, match="detail lies at its edge"):
+        deblur(photograph(sky, gaussian(1), 0.003)[0], gaussian(1))
+
+
+def test_auto_does_not_keep_a_reflection_that_is_worse_than_the_input():
+    blurred, sharp = photograph(0.02 * scene("camera", 96) + np.linspace(0, 1, 96) ** 2, GAUSSIAN, 0.001)
+    with pytest.warns(UserWarning, match="further from the scene"):
+        reflected = deblur(blurred, GAUSSIAN, boundary="reflect").image
+    assert la.norm(deblur(blurred, GAUSSIAN).image - sharp) < 0.75 * la.norm(reflected - sharp)
+
+
 @pytest.mark.parametrize("shape", [(50,), (200,), (18, 18)], ids=str)
 def test_a_few_pixels_are_not_reflected_against_their_evidence(shape):
     psf = GAUSSIAN if len(shape) == 2 else GAUSSIAN.sum(axis=0)

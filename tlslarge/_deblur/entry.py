@@ -27,6 +27,8 @@ _LAPLACIAN = Tikhonov(L="laplacian")
 _TELLING = 400
 # A picture whose variance is below this share of its largest square holds only rounding.
 _FLAT = (1e3 * EPS) ** 2
+# Small parts of photographs have up to some 8 times the detail that the periodogram's window shows.
+_HIDDEN = 30
 
 
 def deblur(
@@ -83,7 +85,7 @@ def deblur(
     Warns
     -----
     UserWarning
-        If the image shows that the PSF is turned or too wide, or that the result is worse than the input.
+        If the image shows that the PSF is turned or too wide, or that the result may be worse than the input.
 
     Examples
     --------
@@ -129,22 +131,16 @@ def _restore(problem: _Problem, boundary: str, meter: Meter) -> tuple[_Problem, 
         )
 
     survey = Survey(problem, meter)
-    if boundary == "auto" and problem.has_named_penalty:
+    is_free, is_fitted = boundary == "auto" and problem.has_named_penalty, bool(penalty and penalty.weight == "auto")
+    if is_free:
         # Without the transform, a solve with a mask takes a hundred times as long.
         is_even = is_own_mirror_image(problem.psf, problem.psf_noise) if problem.mask is None else problem.is_circulant
         boundary = "unknown" if not is_even or (survey.is_blur and survey.rules_out_reflection()) else "reflect"
-    problem = replace(problem, is_unknown=boundary == "unknown")
+    asked, (problem, picture) = problem, _solved(problem, boundary, survey, meter)
+    if is_free and is_fitted and boundary == "reflect" and survey.is_blur and survey.is_worse_than_input(picture, 1):
+        problem, picture = _solved(asked, "unknown", survey, meter)
 
-    if penalty is not None and penalty.weight == "auto":
-        is_default = isinstance(penalty.L, str) and penalty.L == "laplacian"
-        from_spectra = problem.is_unknown or (is_default and survey.is_blur)
-        weight = survey.weight(ORDERS[penalty.L]) if from_spectra else problem.cross_validated(meter)
-        spectra = survey.spectra if problem.is_unknown and is_default else None
-        problem = replace(problem, regularization=replace(penalty, weight=weight), spectra=spectra)
-    picture = problem.solve(meter, survey.circulants if problem.spectra else None)
-
-    pixels = min(pixels.size if seen is None else seen.sum() for pixels, seen in problem.channels)
-    is_telling = pixels >= _TELLING and survey.is_blur and survey.periodogram.variance > _FLAT
+    is_telling = survey.pixels >= _TELLING and survey.is_blur and survey.periodogram.variance > _FLAT
     if is_telling and (evidence := evidence_against_psf(survey)):
         warn(f"The PSF does not seem to have made this picture: {evidence}. Check the PSF.")
     elif is_telling and problem.spectra is None and survey.is_worse_than_input(picture):
@@ -154,7 +150,23 @@ def _restore(problem: _Problem, boundary: str, meter: Meter) -> tuple[_Problem, 
         warning = UserWarning(f"The restored picture is probably further from the scene than the blurred one: {cause}.")
         in_python = 'Try boundary="unknown" with the default regularization.'
         warn(advised(warning, in_python, "Try --boundary unknown, without --weight."))
+    elif is_telling and is_fitted and survey.periodogram.hidden > _HIDDEN:
+        warn(
+            "Nearly all of the picture's detail lies at its edge, where the choice of the weight cannot see it, so the "
+            "result may be worse than the input. Crop or mask that part."
+        )
     return problem, picture
+
+
+def _solved(problem: _Problem, boundary: str, survey: Survey, meter: Meter) -> tuple[_Problem, Array]:
+    problem, penalty = replace(problem, is_unknown=boundary == "unknown"), problem.regularization
+    if penalty is not None and penalty.weight == "auto":
+        is_default = isinstance(penalty.L, str) and penalty.L == "laplacian"
+        from_spectra = problem.is_unknown or (is_default and survey.is_blur)
+        weight = survey.weight(ORDERS[penalty.L]) if from_spectra else problem.cross_validated(meter)
+        spectra = survey.spectra if problem.is_unknown and is_default else None
+        problem = replace(problem, regularization=replace(penalty, weight=weight), spectra=spectra)
+    return problem, problem.solve(meter, survey.circulants if problem.spectra else None)
 
 
 def _checked_image(

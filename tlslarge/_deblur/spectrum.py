@@ -123,16 +123,19 @@ class Periodogram:
             around = scipy.ndimage.gaussian_filter(1.0 - holes, np.divide(margins, 4)) ** 4
             self._windows = [(list(range(holes.ndim)), reduce(np.multiply, tapers, around))]
         self.D, self._directions = D, directions = _polar(grid.frequencies)
-        power, means, variances, grains = np.zeros(D.shape), [], [], []
+        power, means, variances, grains, whole = np.zeros(D.shape), [], [], [], 0.0
         for channel in channels:
             means.append(abs(channel.mean()) ** 2)
             variances.append(channel.var())
             grains.append(_grain(channel))
             for slope in gradient(channel):
+                whole += np.mean(np.abs(slope if holes is None else slope[~holes]) ** 2)
                 spectrum = self.transform(slope)
                 power += spectrum.real**2 + spectrum.imag**2
         self.variance = float(np.mean(variances))
         power /= np.maximum(D, 1e-16) * math.prod(np.vdot(window, window) for _, window in self._windows)
+        self.hidden = whole / (float(np.mean(power * D)) or math.inf)
+        """The mean square of the gradient, over what the window shows of it."""
         self._power = power / sum(variances) if self.variance else np.ones(D.shape)
         self.mean = math.sqrt(np.mean(means) / self.variance) if self.variance else 1.0
         self.grain = float(np.mean(grains)) / (self.variance or 1.0)

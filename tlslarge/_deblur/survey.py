@@ -37,6 +37,8 @@ class Survey:
     def __init__(self, problem: _Problem, meter: Meter) -> None:
         self._problem, self._meter = replace(problem, is_unknown=True), meter
         self.psf, self.grid = problem.psf / problem.gain, self._problem.grid
+        self.pixels = min(pixels.size if seen is None else int(seen.sum()) for pixels, seen in problem.channels)
+        """The number seen, in the channel that has the fewest."""
         self._unit = max(float(np.abs(channel.pixels).max()) for channel in problem.channels) or 1.0
         self.is_blur = abs(self.psf.sum()) > 1e-6
         """If not, the picture does not resemble its scene, and the fitted penalty leaves the mean undecided."""
@@ -86,7 +88,7 @@ class Survey:
         return self._problem.gain * self.spectra.weight(self.bins, order, self.periodogram.mean)
 
     def rules_out_reflection(self) -> bool:
-        """For a PSF that is its own mirror image: whether reflection would do harm, and is denied or is no gain."""
+        """For a PSF that is its own mirror image: whether the pixels deny the boundary, and it would do harm."""
         y, picture = self._pilot
         mirror = replace(self._problem, is_unknown=False, spectra=self.spectra).circulants()
         b, frame = y[self.grid.inside], self.grid.frame
@@ -94,14 +96,13 @@ class Survey:
         error = self._error(mirror.scene(b))
         # Each minimum is a χ² of one degree a pixel. A true reflection adds far less than one a pixel on the edge.
         on_edge = sum(1 / n for n, p in zip(frame, self.psf.shape, strict=True) if p > 1)
-        is_denied = reflecting > (1 + on_edge) * unknown or error > self._error(b / self.psf.sum())
-        return bool(is_denied and error > _COSTLY * self._error(picture) > 0)
+        return bool(reflecting > (1 + on_edge) * unknown and error > _COSTLY * self._error(picture) > 0)
 
-    def is_worse_than_input(self, picture: Array) -> bool:
+    def is_worse_than_input(self, picture: Array, factor: float = _WORSE) -> bool:
         """As far as the picture of the fitted penalty and the unknown boundary shows."""
         restored, blurred = self._problem.split(picture)[self._strongest], self._pilot[0][self.grid.inside]
         error = self._error(restored * (self._problem.gain / self._unit))
-        return error > _WORSE * self._error(blurred / self.psf.sum()) + 1e-12
+        return error > factor * self._error(blurred / self.psf.sum()) + 1e-12
 
     @property
     def strongest_pixels(self) -> Array:

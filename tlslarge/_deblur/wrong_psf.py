@@ -31,7 +31,7 @@ _ALIKE = 0.1
 def evidence_against_psf(survey: Survey) -> str | None:
     psf, frame, spectra = survey.psf, survey.grid.frame, survey.spectra
     misfits = [
-        (fit(survey.periodogram.bins(other), frame).misfit + handicap + _BY_CHANCE / math.prod(frame), change)
+        (fit(survey.periodogram.bins(other), frame).misfit + handicap + _BY_CHANCE / survey.pixels, change)
         for change, other, handicap in _rivals(psf)
     ]
     least, change = min(misfits, default=(math.inf, ""))
@@ -86,4 +86,4 @@ def _is_sharper_turned(survey: Survey) -> bool:
         squares = sum(np.abs(slope) ** 2 for slope in gradient(x))
         return float(np.mean(np.sqrt(squares))) / (math.sqrt(np.mean(squares)) or 1.0)
 
-    return ratio(H) < (1 - _SHARPER - _SCATTER / math.sqrt(math.prod(grid.frame))) * ratio(H.conj())
+    return ratio(H) < (1 - _SHARPER - _SCATTER / math.sqrt(survey.pixels)) * ratio(H.conj())
