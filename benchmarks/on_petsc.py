@@ -49,6 +49,7 @@ def slepc(rows, b, height, solver):
             (eps := svd.getCrossEPS()).setWhichEigenpairs(SLEPc.EPS.Which.TARGET_MAGNITUDE), eps.setTarget(0)
             eps.getST().setType("sinvert"), (ksp := eps.getST().getKSP()).setType("preonly")
             ksp.getPC().setType("cholesky"), ksp.getPC().setFactorSolverType("mumps")
+            PETSc.Options()[f"{ksp.getOptionsPrefix()}mat_mumps_icntl_7"] = 6  # the ordering that is quickest here
         svd.solve()
         assert svd.getConverged() >= 2
         return min(svd.getValue(0), svd.getValue(1))

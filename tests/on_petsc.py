@@ -107,6 +107,35 @@ def awkward_problems():
                 tlslarge.condition(split.A, split.b, method=method, max_memory=10**4)
 
 
+def kinds_of_mat():
+    A, b = gallery.sparse(24, 0.1)
+    split, t = Split(A, b, (1, 3, 2), (2, 1, 1)), truth(A, b)
+    in_pairs, dense = split.A.copy(), split.A.convert("dense", PETSc.Mat())
+    in_pairs.setBlockSizes(2, 2)
+    transposed = PETSc.Mat().createTranspose(split.A.transpose(PETSc.Mat()))
+    (nested := PETSc.Mat().createNest([[split.A]], comm=comm)).assemble()
+    for matrix in (in_pairs, dense, transposed, nested):
+        for method in ("auto", "shift-invert"):
+            result = tlslarge.condition(matrix, split.b, method=method)
+            np.testing.assert_allclose(result.x, t.x[split.columns], atol=1e-8)
+            assert result.bounds.lower <= t.kappa <= result.bounds.upper
+    if np.dtype(PETSc.ScalarType).kind == "c":
+        A, b = A + 1j * abs(A).sqrt(), b + 1j * b[::-1]
+        split = Split(A, b)
+        for method in ("lanczos", "shift-invert"):
+            assert_promises(whole(tlslarge.condition(split.A, split.b, method=method)), truth(A, b))
+
+
+def full_row():
+    """AᴴA would have 1e10 entries, and is not formed."""
+    n = 100_000
+    A = sp.vstack([sp.diags_array(np.r_[0.5, 0.7, np.ones(n - 2)]), np.full((1, n), n**-0.5)], "csr")
+    b = A @ np.ones(n) + 1e-4 * np.cos(np.arange(n + 1))
+    split, serial = Split(A, b), tlslarge.solve(A, b, method="lanczos")
+    result = tlslarge.solve(split.A, split.b, method="shift-invert")
+    np.testing.assert_allclose(result.x, serial.x[split.columns], rtol=1e-7)
+
+
 def random_start():
     """One probe, from the vector that a single process draws."""
     A, b = gallery.sparse(500, 0.1)

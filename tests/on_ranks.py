@@ -177,7 +177,7 @@ def faults():
     with pytest.raises(ZeroDivisionError):
         tlslarge.condition(part, right, progress=lambda step: 1 / 0, comm=comm)
     with pytest.raises(tlslarge.ConvergenceError) as raised:
-        tlslarge.condition(part, right, max_products=120, comm=comm)
+        tlslarge.condition(part, right, method="lanczos", max_products=120, comm=comm)
     assert_bounds_hold(raised.value.partial.bounds, truth(A, b))
     with pytest.raises(tlslarge.InputError, match="db"):
         tlslarge.sensitivity(part, right, comm=comm).change(db=right[LAST:])
@@ -187,4 +187,4 @@ if __name__ == "__main__":
     for name in sys.argv[1:]:
         globals()[name]()
         if all(comm.allgather(True)) and comm.rank == 0:
-            print("passed", name)
+            print("passed", name, flush=True)

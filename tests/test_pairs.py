@@ -232,3 +232,12 @@ if __name__ == "__main__":
     for pair in PAIRS:
         if "comm" in pair and "PETSc" not in pair:
             check(pair, COMM_WORLD)
+
+
+def test_structure_goes_with_several_complex_right_hand_sides():
+    rng = np.random.default_rng(0)
+    taps, B = rng.standard_normal(13), rng.standard_normal((10, 2)) * (1 + 1j)
+    s = tlslarge.sensitivity(tlslarge.Toeplitz(taps[:10], taps[9:]), B)
+    dA, dB = s.worst_case(True)
+    moved = tlslarge.solve(tlslarge.Toeplitz(taps[:10], taps[9:]).toarray() + 1e-7 * dA.toarray(), B + 1e-7 * dB).x
+    assert np.linalg.norm(moved - s.x) / 1e-7 == pytest.approx(s.kappa(structured=True), rel=1e-2)

@@ -5,7 +5,19 @@ import pytest
 from .conftest import grid
 from .test_mpi import mpiexec
 
-CHECKS = ["families", "plan", "awkward_problems", "random_start", "derivative", "ranks", "solvers", "objects", "faults"]
+CHECKS = [
+    "families",
+    "plan",
+    "awkward_problems",
+    "kinds_of_mat",
+    "full_row",
+    "random_start",
+    "derivative",
+    "ranks",
+    "solvers",
+    "objects",
+    "faults",
+]
 
 
 @pytest.mark.parametrize("ranks", grid([1, 3], [1, 2, 3]))

@@ -115,4 +115,4 @@ class Plan:
 def require_all_rows(problem: Problem) -> None:
     if problem.comm.size > 1 and (name := problem.options.method) in _NEED_ALL_ROWS:
         error = InputError(f"The method {name} needs all rows in one process.")
-        raise advised(error, 'With comm, use method="auto".', "Leave out --method, or run without mpiexec.")
+        raise advised(error, 'With comm or PETSc, use method="auto".', "Leave out --method, or run without mpiexec.")

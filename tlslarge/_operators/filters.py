@@ -83,7 +83,7 @@ class Stencil(Filter):
         if reals not in self._plans:
             self._plans[reals] = [self._plan(passes, reals) for passes in self._passes]
         tiles, *plan = self._plans[reals][part]
-        x = np.require(x.reshape(-1), requirements=("A", "W"))  # one array type, so that one compilation serves all
+        x = np.require(x.reshape(-1), requirements=("C", "A", "W"))  # one type, so that one compilation serves all
         # The kernel checks no bounds, so arrays of another size or kind must fail here.
         x, y = (a.view(np.float64).reshape(math.prod(shape)) for a, shape in ((x, plan[0]), (y, plan[1])))
         return sum(split(convolve_tiles, tiles, self.work / len(self._passes), x, y, float(keep), *plan))

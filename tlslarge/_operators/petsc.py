@@ -16,6 +16,9 @@ from .._preconditioners.petsc import KrylovSolver, as_inverse
 from .._types import Array, LinearMap
 from .opaque import Opaque
 
+# Of AᴴA on a rank. One full row of A fills it.
+_MOST_ENTRIES = 2e8
+
 
 @contextmanager
 def on_ranks(A: Any, comm: Any, stays: bool = False) -> Iterator[tuple[Any, Communicator]]:
@@ -46,13 +49,15 @@ class PetscMatrix(Opaque):
         with space.collectively(f"make vectors for {name}"):
             self._layouts = space.layout(mat.getOwnershipRanges()), space.layout(mat.getOwnershipRangesColumn())
             self._vectors = v, u = tuple(map(space.hold, mat.createVecs()))
-        forward = space.as_map(mat.mult, v, u, f"multiply by {name}")
+        self._kind = mat.getType().removeprefix("seq").removeprefix("mpi")
+        is_stored = self._kind in ("aij", "baij", "dense")
+        forward = space.as_map(mat.mult, v, u, f"multiply by {name}", is_stored)
         adjoint = mat.multHermitian if scalar.kind == "c" else mat.multTranspose
-        backward = space.as_map(adjoint, u, v, f"multiply by the transpose of {name}")
+        backward = space.as_map(adjoint, u, v, f"multiply by the transpose of {name}", is_stored)
         source = SimpleNamespace(shape=mat.getLocalSize(), dtype=scalar, matvec=forward, rmatvec=backward)
         super().__init__(source, name)
         self._precision, self._entries, self._norm = float(np.finfo(scalar).eps), 0.0, None
-        if mat.getType().endswith(("aij", "dense")):
+        if is_stored:
             with space.collectively(f"take the norm of {name}"):
                 self._entries, norm = mat.getInfo()["nz_used"], mat.norm(petsc().NormType.FROBENIUS)
             # PETSc squares the entries. Where that fails, checked products tell NaN from mere size.
@@ -82,10 +87,13 @@ class PetscMatrix(Opaque):
         return product if self._factor == 1 else self._factor * product
 
     def _shifted(self) -> ShiftedSolver | None:
-        if not self._mat.getType().endswith("aij") or self._mat.getBlockSize() > 1 or self._norm is None:
+        if self._kind != "aij" or self._norm is None:
             return None
-        per_row = self._entries / self._rows.size
-        return KrylovSolver(self._mat, self._factor, self._space, self._vectors[0], per_row * self._entries)
+        ranks = self._space.ranks
+        multiplications = ranks.sum(np.square(np.diff(self._mat.getValuesCSR()[0]), dtype=float).sum())
+        if min(multiplications, self._columns.size**2) > _MOST_ENTRIES * ranks.size:
+            return None
+        return KrylovSolver(self._mat, self._factor, self._space, self._vectors[0], multiplications)
 
     def _adopted(self, value: Any, name: str) -> Any:
         if is_petsc(value, "Vec"):

@@ -67,13 +67,18 @@ class Workspace:
     def layout(self, starts: Array) -> Layout:
         return Layout(np.diff(starts).tolist(), self.ranks)
 
-    def as_map(self, apply: Callable[[Any, Any], object], source: Held, target: Held, purpose: str) -> LinearMap:
-        """From `apply(x, y)` on two vectors, which lend their layouts. Neither is copied, if the types agree."""
-        scalar = np.dtype(petsc().ScalarType)
+    def as_map(
+        self, apply: Callable[[Any, Any], object], source: Held, target: Held, purpose: str, overwrites: bool = False
+    ) -> LinearMap:
+        """From `apply(x, y)` on two vectors, which lend their layouts. Neither is copied, if the types agree.
+
+        y is zero at first, unless `apply` surely `overwrites` it.
+        """
+        scalar, new = np.dtype(petsc().ScalarType), np.empty if overwrites else np.zeros
 
         def on_arrays(v: Array) -> Array:
             x, y = source.it, target.it
-            v, result = np.require(v, scalar, ("C", "W", "A")), np.zeros(y.getLocalSize(), scalar)
+            v, result = np.require(v, scalar, ("C", "W", "A")), new(y.getLocalSize(), scalar)
             x.placeArray(v), y.placeArray(result)
             try:
                 with self.collectively(purpose):

@@ -15,6 +15,8 @@ from .dense import FLOP_WORK
 from .ordering import FLOPS, forecast
 
 PREFIX = "tls_"
+# Nanoseconds for each unknown in MUMPS's own choice of ordering, a nested dissection that runs on one rank.
+_DISSECTION = 5000
 
 
 class KrylovSolver(ShiftedSolver):
@@ -76,7 +78,9 @@ class KrylovSolver(ShiftedSolver):
         return by_parts(_solving(space.hold(ksp), space, self._vector), np.dtype(PETSc.ScalarType))
 
     def _expect(self, corner: float) -> None:
-        self.setup_work = (FLOP_WORK * FLOPS * (corner / 2) ** 3 + 4000 * self._n) / self._ranks + 3e6
+        flops = FLOP_WORK * FLOPS * (corner / 2) ** 3 / self._ranks
+        self._dissects = flops > _DISSECTION * self._n  # it about halves the flops of minimum degree
+        self.setup_work = flops + self._n * (2000 / self._ranks + _DISSECTION * self._dissects) + 3e6
         self.solve_work = (250 * self._n + 2 * corner**2) / self._ranks + 2e5
 
     def _ksp(self, S: Any) -> Any:
@@ -94,6 +98,8 @@ class KrylovSolver(ShiftedSolver):
             pc.setFactorSetUpSolverType()
             for control in (13, 24):  # for the inertia: keep ScaLAPACK from the last front, and count null pivots
                 pc.getFactorMatrix().setMumpsIcntl(control, 1)
+            if not self._dissects:
+                pc.getFactorMatrix().setMumpsIcntl(7, 6)  # minimum degree, with full rows set aside
         return ksp
 
 

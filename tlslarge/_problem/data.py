@@ -197,7 +197,7 @@ def _given(preconditioner: Any, A: Operator, scale: float) -> Given:
         return Given(A.inverse_from(preconditioner), columns, 2 * A._work, scale)
     operator = None if comm.rank else as_operator(preconditioner, "preconditioner")
     if operator is not None and operator.shape != (n, n):
-        raise InputError(f"preconditioner must be {n} x {n}, like AᴴA, not {operator.shape}.")
+        raise InputError(f"preconditioner must be {n} x {n}, like AᴴA with any intercept, not {operator.shape}.")
 
     apply = partial(columns.on_rank_zero, None if operator is None else operator._matvec)
     return Given(apply, columns, comm.broadcast(0.0 if operator is None else operator._work), scale)
