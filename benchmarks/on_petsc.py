@@ -24,15 +24,30 @@ def matrix(rows, height):
     return PETSc.Mat().createAIJ(((rows.shape[0], height), (None, rows.shape[1])), csr=csr)
 
 
-def ours(rows, b, height):
+def ours(rows, b, height, **options):
+    """A run that `max_products` ends has no enclosure, and tells the cost of a step."""
     A, meetings, meet = matrix(rows, height), Counter(), MPICommunicator._meet
-    MPICommunicator._meet = lambda *args, **options: meetings.update("n") or meet(*args, **options)
+    MPICommunicator._meet = lambda *args, **named: meetings.update("n") or meet(*args, **named)
     del rows
+
+    def run():
+        try:
+            return tlslarge.condition(A, b, **options).to_dict()
+        except tlslarge.ConvergenceError as error:
+            assert "max_products" in options
+            return error.partial.to_dict()
+
     comm.Barrier()
-    seconds, result = timed(tlslarge.condition, A, b)
-    figures = result.to_dict()
-    counts = {"seconds": seconds, "history": None, "reductions": meetings["n"]}
+    before = sent()
+    seconds, figures = timed(run)
+    counts = {"seconds": seconds, "history": None, "reductions": meetings["n"], "bytes": sent() - before}
     return figures["spectrum"] | figures["bounds"] | figures["stats"] | counts
+
+
+def sent():
+    """Bytes of all ranks in products, by PETSc's own log, which has each message at both its ends."""
+    events = (PETSc.Log.Event(name).getPerfInfo() for name in ("MatMult", "MatMultTranspose"))
+    return comm.allreduce(sum(event["messageLength"] for event in events)) / 2
 
 
 def slepc(rows, b, height, solver):
@@ -61,14 +76,15 @@ def slepc(rows, b, height, solver):
 
 
 if __name__ == "__main__":
-    folder, contender = Path(sys.argv[1]), sys.argv[2]
+    folder, contender, options = Path(sys.argv[1]), sys.argv[2], json.loads(sys.argv[3])
+    PETSc.Log.begin()
     small, side = gallery.mesh(30, 0.01)
     own = slice(*(len(side) * rank // comm.size for rank in (comm.rank, comm.rank + 1)))
     tlslarge.condition(matrix(small[own], len(side)), side[own], method="shift-invert", max_memory=10**6)
     tlslarge.condition(matrix(small[own], len(side)), side[own], method="lanczos")  # load the compiled kernels
     idle, b = peak_bytes(), np.load(folder / f"b{comm.size}.{comm.rank}.npy")
     arguments = [sp.load_npz(folder / f"A{comm.size}.{comm.rank}.npz"), b, comm.allreduce(b.size)]
-    figures = ours(arguments.pop(0), *arguments) if contender == "ours" else slepc(*arguments, contender)
+    figures = ours(arguments.pop(0), *arguments, **options) if contender == "ours" else slepc(*arguments, contender)
     figures["memory"] = comm.allreduce(peak_bytes() - idle, MPI.MAX)
     if comm.rank == 0:
         print(json.dumps(figures))

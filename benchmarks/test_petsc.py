@@ -22,10 +22,11 @@ def save(folder, case, args):
         for rank, rows in enumerate(np.array_split(np.arange(len(b)), ranks)):
             sp.save_npz(folder / f"A{ranks}.{rank}.npz", A[rows], compressed=False)
             np.save(folder / f"b{ranks}.{rank}.npy", b[rows])
+    return A
 
 
-def run(folder, ranks, contender, limit=600):
-    done = mpiexec(ranks, "-m", "benchmarks.on_petsc", folder, contender, timeout=limit)
+def run(folder, ranks, contender, limit=600, **options):
+    done = mpiexec(ranks, "-m", "benchmarks.on_petsc", folder, contender, json.dumps(options), timeout=limit)
     assert done.returncode == 0 or contender != "ours", done.stderr
     return json.loads(done.stdout) if done.returncode == 0 else None
 
@@ -71,3 +72,37 @@ def test_beside_slepc(benchmark, tmp_path, case, args):
         f"{best} {times[best]:.3g} s" if best else "none finished"
     )
     hold(benchmark, label(case, args), "SLEPc's best", times.get(best, limit) / mine["seconds"], target=3, note=note)
+
+
+# Assumed of a cluster's network: the seconds for a message, and the bytes a second for a rank.
+LATENCY, BANDWIDTH = 2e-6, 1e9
+
+
+def ghosts(A, ranks):
+    """For each rank, how many entries of x it needs from others, and from how many ranks."""
+    starts = np.cumsum([0, *map(len, np.array_split(np.arange(A.shape[1]), ranks))])
+    for rank, rows in enumerate(np.array_split(np.arange(A.shape[0]), ranks)):
+        needed = np.unique(A.indices[A.indptr[rows[0]] : A.indptr[rows[-1] + 1]])
+        owners = np.searchsorted(starts, needed, "right") - 1
+        yield np.count_nonzero(owners != rank), np.unique(owners[owners != rank]).size
+
+
+@pytest.mark.parametrize(
+    ("case", "small", "large"), [("volume", 10, size(12, 48, 100)), ("sparse", 600, size(900, 10**5, 10**6))]
+)
+def test_the_cost_model_has_the_bytes_that_petsc_sends(benchmark, tmp_path, case, small, large):
+    """A small problem gives the sums in a step, and the time that does not shrink. The speed-ups are predictions."""
+    A = save(tmp_path, case, (small, 0.001))
+    two = once(benchmark, run, tmp_path, 2, "ours", method="lanczos")
+    assert two["bytes"] == pytest.approx(8 * two["products"] * sum(count for count, _ in ghosts(A, 2)), rel=0.05)
+    sums, fixed = (2 * two[key] / two["products"] for key in ("reductions", "seconds"))
+
+    A = save(tmp_path, case, (large, 0.001))
+    one = run(tmp_path, 1, "ours", method="lanczos", max_products=100)
+    step, note = 2 * one["seconds"] / one["products"], f"{sums:.1f} sums and {1e3 * fixed:.2f} ms fixed in a step"
+    for ranks in (64, min(1024, A.shape[1])):
+        entries, neighbours = np.max(list(ghosts(A, ranks)), axis=0)
+        exchange = 2 * (8 * entries / BANDWIDTH + neighbours * LATENCY) + sums * math.log2(ranks) * LATENCY
+        speedup = step / (step / ranks + fixed + exchange)
+        note += f"; {ranks} ranks: {16 * entries / 1e3:.0f} kB, {2 * neighbours} messages, {speedup:.0f} times"
+    hold(benchmark, f"{case}({large}), predicted", f"one rank, {1e3 * step:.3g} ms", speedup, note=note)
