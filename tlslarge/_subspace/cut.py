@@ -25,6 +25,8 @@ T = TypeVar("T")
 _CLEAR = 1e4
 # Products for each vector of the smaller side, in units of those that found it, that an enclosure by solves takes.
 _SOLVES = 100
+# Up to this size of X, a complete SVD makes a step so cheap that κ is given to all the digits that rounding leaves.
+_FEW_UNKNOWNS = 10_000
 
 
 class IsPlain(Exception):
@@ -80,7 +82,8 @@ class Cut:
         if not self.best.within(rtol):
             self._complete_if_cheaper()
             self.split.renews |= search.problem.options.max_products is None
-            yield from by_derivative(self.split, self.best)
+            is_cheap = self.split.remainder is None and search.problem.unknowns.size <= _FEW_UNKNOWNS
+            yield from by_derivative(self.split, self.best, may_stop=not is_cheap)
         with definite():
             search.narrow(self.split, self.best.floor)
 

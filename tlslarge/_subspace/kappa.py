@@ -25,7 +25,7 @@ from .._parallel.layout import Layout
 from .._types import Array
 from .split import Split
 
-# A complete SVD makes a step so cheap that κ is given to all the digits that rounding leaves.
+# The relative width of an interval that is not stopped at rtol.
 _EXACT = 1e-12
 
 
@@ -74,8 +74,8 @@ def by_a(split: Split, best: Interval) -> Iterator[Interval]:
         )
 
 
-def by_derivative(split: Split, best: Interval) -> Iterator[Interval]:
-    """The same from J Jᴴ, until the interval is within rtol or rounding leaves nothing to gain."""
+def by_derivative(split: Split, best: Interval, may_stop: bool = False) -> Iterator[Interval]:
+    """The same from J Jᴴ, until rounding leaves nothing to gain or, if it `may_stop`, they are within rtol."""
     problem, rtol, shape = split.problem, split.problem.options.rtol, split.X.shape
     reals = Layout([count * shape[1] * problem.dtype.itemsize // 8 for count in problem.columns.counts], problem.comm)
     # A solve passes over a direction whose share is under its tolerance, and the guarantee is about shares that small.
@@ -94,7 +94,7 @@ def by_derivative(split: Split, best: Interval) -> Iterator[Interval]:
     for low, high in largest_eigenvalue(lanczos, RISK, rtol / 1e4 if accuracy else _EXACT / 10):
         new = _interval(split, max(math.sqrt(low), best.low), min(math.sqrt(high), best.high), accuracy)
         yield (best := new._replace(floor=best.floor))
-        if best.high <= best.low * (1 + best.allowance + _EXACT) or (accuracy and best.within(rtol)):
+        if best.high <= best.low * (1 + best.allowance + _EXACT) or (may_stop and best.within(rtol)):
             return
 
 

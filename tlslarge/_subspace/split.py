@@ -156,20 +156,18 @@ class Split:
 
     def to_solution(self, dV: Array) -> Array:
         """dX, from the dvⱼ as columns."""
-        V, d = self.side.vectors, self.problem.sides
-        moved = self._with_w(dV) @ V[:, -d:].conj()
+        moved = self._with_w(dV) @ self._weighted.conj().T
         if self._is_deficient:
-            moved += self._with_w(V.T) @ dV[-d:].conj().T
-        return moved @ self._factor
+            moved += self._w_side @ (self._factor @ dV[-self.problem.sides :]).conj().T
+        return moved
 
     def from_solution(self, Y: Array) -> Array:
         """The adjoint of `to_solution`."""
-        problem, V, d = self.problem, self.side.vectors, self.problem.sides
-        M = np.vstack([Y, problem.columns.dots(self.X.T, Y)]) @ self._factor
-        dV = M @ V[:, -d:].T
+        columns, top = self.problem.columns, Y @ self._weighted
+        last = columns.dots(self.X.T, top)
         if self._is_deficient:
-            dV[-d:] += problem.extended.dots(M.T, V.T)
-        return dV
+            last += self._factor @ columns.dots(self._w_side.T, Y).conj().T
+        return np.vstack([top, last])
 
     def square(self, Y: Array, accuracy: float) -> Array:
         """J Jᴴ Y for the derivative J of X. Its largest eigenvalue is κ²."""
@@ -187,9 +185,18 @@ class Split:
         """ZᴴZ."""
         return np.eye(self.problem.sides) + self.problem.columns.dots(self.X.T, self.X)
 
-    @property
+    @lazy
     def _factor(self) -> Array:
         return -self.z_gram if self.is_dropped else self.z_gram
+
+    @lazy
+    def _weighted(self) -> Array:
+        """± ZᴴZ Eᴴvⱼ as columns. With these and the next at hand, a step costs n d for each j, and not n d²."""
+        return self._factor @ self.side.vectors[:, -self.problem.sides :].T
+
+    @lazy
+    def _w_side(self) -> Array:
+        return self._with_w(self.side.vectors.T)
 
     def _with_w(self, V: Array) -> Array:
         return V[: -self.problem.sides] + self.X @ V[-self.problem.sides :]
