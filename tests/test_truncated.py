@@ -313,6 +313,23 @@ def test_a_wide_rtol_is_met_where_the_bounds_from_a_cannot_close():
     assert bounds.lower <= truth(A, B, 70).kappa <= bounds.upper
 
 
+def test_an_offset_that_swamps_the_factor_does_not_hide_the_rank():
+    rng = np.random.default_rng(0)
+    A = rng.integers(-9, 10, (50, 8))[:, [*range(8), 0]]
+    B = A @ rng.standard_normal((9, 2)) + 0.1 * rng.standard_normal((50, 2))
+    found = tlslarge.solve(sp.csr_array(A + 1e9), B, intercept=True, rank="auto", method="shift-invert")
+    np.testing.assert_allclose(found.x[:-1], solution(A - A.mean(axis=0), B - B.mean(axis=0), 8), atol=1e-5)
+
+
+def test_a_low_rank_map_between_snapshots():
+    """Dynamic mode decomposition: B is as wide as A, and both are wider than they are tall."""
+    rng = np.random.default_rng(0)
+    waves = np.exp(1j * np.outer(np.arange(13), [0.3, 1.1]))
+    snapshots = waves @ problems.draw(rng, (2, 14), True) + 0.01 * problems.draw(rng, (13, 14), True)
+    A, B = snapshots[:-1], snapshots[1:]
+    assert check(A, B, truth(A, B, 2), rank=2)
+
+
 def test_auto_is_not_advised_to_one_who_gave_it():
     with pytest.raises(tlslarge.NongenericError, match="Give rank as an integer"):
         tlslarge.solve(np.eye(3, 2), [0, 0, 2], rank="auto")

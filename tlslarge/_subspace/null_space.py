@@ -51,7 +51,11 @@ def null_space(problem: Problem, monitor: Monitor) -> tuple[NullSpace, NormalEqu
     elif len(problem.solvers) > 1:
         rivals = [ShiftInvertRival(problem, solver) for solver in problem.solvers if solver]
         problem.shifted = cheapest(rivals, math.inf, None).solver
-    equations = NormalEquations.lenient(problem, -gram_rounding(problem), None)
+    try:
+        equations = NormalEquations.lenient(problem, -gram_rounding(problem), None)
+    except Indefinite:  # so much has been projected out of A that its factor is all rounding
+        problem.shifted = None
+        equations = NormalEquations(problem, -gram_rounding(problem))
     norms, rng = problem.A._column_norms(), options.streams("null space")
     empty = np.flatnonzero([] if norms is None else norms == 0)
     rows, count = np.empty((1, columns.local), problem.dtype), 0
