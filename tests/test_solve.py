@@ -281,8 +281,16 @@ def test_a_root_next_to_the_pole_is_found(form):
     )
 
 
+@pytest.mark.filterwarnings("ignore:Cross-validation finds nothing")
 def test_an_exact_b_does_not_drive_the_automatic_weight_away():
     rng = np.random.default_rng(15)
     A = problems.graded(rng, 40, 20, 10.0)
     b = A @ np.ones(20) + la.norm(A @ np.ones(20)) / 6 * rng.standard_normal(40)
     assert tlslarge.solve(A, b, noise=[1] * 20 + [0], regularization=Tikhonov()).weight < 1e6
+
+
+def test_an_automatic_weight_that_leaves_nothing_of_x_is_warned_of():
+    t = np.linspace(-1, 1, 20)
+    with pytest.warns(UserWarning, match="nothing but noise"):
+        solution = tlslarge.solve(t[:, None], 1 + 0.01 * t, regularization=Tikhonov())
+    assert abs(solution.x[0]) < 1e-6

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._equations.normal import NormalEquations
-from .._errors import ConvergenceError, Indefinite, NongenericError, advised
+from .._errors import ConvergenceError, Indefinite, NongenericError, advised, warn
 from .._monitor import Monitor
 from .._problem.budget import OutOfProducts
 from .._problem.problem import Problem
@@ -74,6 +74,8 @@ def cross_validate(problems: Sequence[Problem], penalty: Penalty, monitor: Monit
         so_far = f" The best so far is {natural * math.exp(best()) / (problem.scale or 1.0):.3g}." * bool(scores)
         cause = f"The search for the weight did not end within {problem.budget.allowed:,} products.{so_far}"
         raise advised(ConvergenceError(cause), "Pass a weight, a preconditioner or a larger max_products.") from None
+    if best() >= math.log(_MOST) - _STRIDE and problem.b_norm:
+        warn("Cross-validation finds nothing but noise in b, and the penalty takes all that it can. Pass a weight.")
     return natural * math.exp(best()), solutions
 
 

@@ -47,7 +47,7 @@ class _Table:
         if exact.any():
             T[np.ix_(exact, ~exact)] = -np.linalg.lstsq(C[:, exact], C[:, ~exact], rcond=EPS)[0]
         lengths = np.linalg.norm(C @ T, axis=0)
-        self._scales = scales = 1 / np.where(lengths > 0, lengths, 1.0)
+        scales = 1 / np.where(lengths > 0, lengths, 1.0)
         self._T = T * scales
         self._C, self._V = C @ self._T, V * np.outer(roots, scales) ** 2
         self._j, self._c = 0, None
