@@ -369,3 +369,26 @@ def test_the_same_call_gives_the_same_bits_and_counts_its_products():
     first, second = (tlslarge.condition(M, B, rank=rank, **ITERATIVE) for M in (counted, opaque(A)))
     assert (first.x == second.x).all()
     assert (first.bounds, first.stats.products) == (second.bounds, len(calls))
+
+
+def test_columns_that_depend_on_others_in_single_precision_are_warned_of():
+    rng = np.random.default_rng(0)
+    two = rng.standard_normal((40, 2)).astype(np.float32)
+    A = np.c_[two, two[:, 0] + two[:, 1]]
+    with pytest.warns(UserWarning, match="lower the rank by 1"):
+        tlslarge.solve(A, A.astype(float) @ np.ones(3), rank="auto")
+
+
+def test_a_long_b_gives_its_digits_or_a_warning():
+    rng = np.random.default_rng(0)
+    A, X = rng.standard_normal((30, 5)), rng.standard_normal((5, 2))
+    np.testing.assert_allclose(tlslarge.solve(A, 1e5 * A @ X).x, 1e5 * X, rtol=1e-6)
+    with pytest.warns(UserWarning, match="times as long as A"):
+        tlslarge.solve(A, 1e11 * A @ X)
+
+
+@pytest.mark.filterwarnings("ignore:Column 1")
+def test_columns_that_an_intercept_leaves_nothing_of():
+    A, b = sp.csr_array(np.full((50, 2), [0.1, 0.3])), np.cos(np.arange(50))
+    with pytest.raises(tlslarge.NongenericError):
+        tlslarge.solve(A, b, intercept=True)

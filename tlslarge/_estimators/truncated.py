@@ -12,6 +12,7 @@ N NᴴdAᴴ Ĉ (ĈᴴĈ)⁺E ẐᴴẐ to dX̂, with the inverse taken on the ve
 import numpy as np
 import scipy.linalg as la
 
+from .._errors import warn
 from .._krylov.orthonormal import orthonormalize
 from .._lazy import lazy
 from .._monitor import Monitor
@@ -26,6 +27,9 @@ from .estimate import EXACT
 from .noise import ColumnNoise
 from .reduction import Reduction, WithLevels
 
+# A B this many times as long as A is worth a word, if its rounding may move X by this much.
+_LONG, _NOTABLE = 1e4, 1e-6
+
 
 class TruncatedEstimate:
     """`x` is X flattened by rows. `cut` is None where X has only exact columns to go by."""
@@ -38,6 +42,8 @@ class TruncatedEstimate:
         self.cut = cut_at(T.problem, rank, T.exact, monitor, T.is_independent) if T.problem else None
         self.rank, self.method = (self.cut.rank + T.exact, self.cut.method) if self.cut else (T.exact, "least-squares")
         X = self.cut.split.X if self.cut else np.zeros((T.problem.columns.local if T.problem else 0, d), problem.dtype)
+        if self.cut:
+            _warn_of_a_long_b(self.cut.split)
         self.Z = T.expand(np.vstack([X, -np.eye(d)])) / T.of_b
         self.x, self._R = self.Z[:-d].ravel(), problem.image(self.Z)
         self.residual = self._R if d > 1 else self._R[:, 0]
@@ -110,3 +116,11 @@ class TruncatedEstimate:
     def _split(self) -> Split:
         assert self.cut is not None
         return self.cut.for_solves()
+
+
+def _warn_of_a_long_b(split: Split) -> None:
+    if (ratio := split.problem.rounding_of_c / split.problem.rounding) > _LONG and split.uncertainty > _NOTABLE:
+        warn(
+            f"b is {ratio:.0e} times as long as A, and its rounding may move x by {split.uncertainty:.0e} of its size. "
+            "If b is in other units, give each column its noise level."
+        )

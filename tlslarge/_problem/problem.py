@@ -177,11 +177,13 @@ class Problem:
         return other
 
     def _power_method(self) -> float:
-        square, w = self.normal(self.columns.random_unit(self.options.streams("norm"), self.dtype))
-        if square == 0:
-            return 0.0
-        square, w = self.normal(w / self.columns.safe_norm(w))
-        return self.columns.safe_norm(w) / math.sqrt(square)
+        w = self.columns.random_unit(self.options.streams("norm"), self.dtype)
+        size = 1.0
+        for _ in range(2):
+            square, w = self.normal(w / size)
+            if square == 0 or (size := self.columns.safe_norm(w)) == 0:
+                return 0.0
+        return size / math.sqrt(square)
 
 
 def _width(block: Array) -> int:

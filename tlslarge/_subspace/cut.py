@@ -8,7 +8,7 @@ from typing import TypeVar
 import numpy as np
 
 from .._enclosure.enclosure import Enclosure, is_generic, too_wide
-from .._errors import InputError, NongenericError, advised
+from .._errors import InputError, NongenericError, advised, warn
 from .._methods.plan import Plan
 from .._monitor import Monitor
 from .._operators.filled import NullSpace
@@ -23,6 +23,8 @@ T = TypeVar("T")
 
 # The gap in the singular values of A is clear if the least that counts is this many times one that would not.
 _CLEAR = 1e4
+# Columns that depend on others in single precision leave singular values under this part of ‖A‖.
+_FEW_DIGITS = 2e-7
 # Products for each vector of the smaller side, in units of those that found it, that an enclosure by solves takes.
 _SOLVES = 100
 # Up to this size of X, a complete SVD makes a step so cheap that κ is given to all the digits that rounding leaves.
@@ -114,8 +116,6 @@ def cut_at(problem: Problem, rank: Rank, exact: int, monitor: Monitor, may_be_pl
     if rank == "auto":
         return _at_rank_of_a(search, monitor, may_be_plain and problem.sides == 1)
     if (own := problem.n if rank is None else min(rank - exact, problem.n)) <= 0:
-        if own < 0:
-            raise InputError(f"The rank counts the exact columns too, so it must be at least {exact}.")
         return None
     try:
         return Cut(search, own, None, monitor)
@@ -139,6 +139,11 @@ def _at_rank_of_a(search: Search, monitor: Monitor, may_be_plain: bool) -> Cut |
         problem.norm = max(problem.norm, float(values[0]))
         rank = int(np.count_nonzero(values > negligible(problem)))
         is_clear = rank in (0, problem.n) or values[rank - 1] > min(_CLEAR * negligible(problem), 1e-3 * values[0])
+        if is_clear and (doubtful := np.count_nonzero(values[:rank] < _FEW_DIGITS * values[0])):
+            warn(
+                f"A has a singular value of {values[rank - 1] / values[0]:.0e} · ‖A‖, which counts towards its rank. "
+                f"If that is rounding, of single precision or of the digits in a file, lower the rank by {doubtful}."
+            )
     else:
         restricted, null = filled(problem, monitor)
         rank, is_clear = problem.n - (null.layout.size if null else 0), True
