@@ -119,6 +119,29 @@ def test_fill_is_foreseen_before_ordering():
         assert 1 / 5 < forecast / factor.setup_work < 5
 
 
+def incidence(first, second, weights):
+    """Of a graph with weighted edges, and with a fixed point."""
+    k, n = len(first), max(first.max(), second.max()) + 1
+    edges = sp.csr_array((np.r_[weights, -weights], (np.r_[:k, :k], np.r_[first, second])))
+    return sp.vstack([edges, sp.eye_array(1, n)], "csr")
+
+
+@pytest.mark.parametrize("name", ["tree", "tree with short cuts", "tree of repeated edges", "small blocks"])
+def test_a_pattern_that_is_no_mesh_but_has_little_fill_is_factored(name):
+    """The weights put it out of the reach of Lanczos, and of Jacobi's preconditioner."""
+    rng, n = np.random.default_rng(0), 15_000
+    if name == "small blocks":
+        A = shuffled(sp.kron(sp.eye_array(n // 10), problems.graded(rng, 12, 10, 1e3), "csr"))
+        A = sp.diags_array(rng.uniform(0.1, 1, A.shape[0])) @ A
+    else:
+        edges = np.array([np.arange(1, n), rng.integers(np.arange(1, n))])
+        more = {"tree": edges[:, :1], "tree with short cuts": rng.integers(n, size=(2, 400))}.get(name, edges)
+        A = incidence(*(edges := np.c_[edges, more]), 1e-4 ** rng.random(edges.shape[1]))
+    x = rng.standard_normal(n)
+    result = tlslarge.solve(A, A @ x, max_products=2500)
+    assert la.norm(result.x - x) <= 1e-8 * la.norm(x)
+
+
 def test_a_factor_that_proves_too_large_gives_way_to_jacobi(monkeypatch):
     monkeypatch.setattr(ordering, "MAX_ENTRIES", 100)
     assert check(*gallery.network(100, 0.01), method="shift-invert", max_memory=10**5).stats.products > 1000

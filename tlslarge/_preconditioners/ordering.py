@@ -23,14 +23,20 @@ _SOLVES = 30
 # A mesh of n points in d dimensions has separators of s = n^(1 - 1/d) points, and its factor takes this times s³
 # operations: 14 on squares and on triangles, and as many on cubes.
 FLOPS = 14
+# Balls that grow faster than in a mesh of this dimension say little: trees have them, and so do patterns that fill in.
+_MESH = 3.5
 
 
 class Forecast(NamedTuple):
-    """`order` keeps neighbours together. The last `crowded` columns in it have so many that they will be full."""
+    """`order` keeps neighbours together. The last `crowded` columns in it have so many that they will be full.
+
+    `corner` is a low guess at the order of the factor's dense part.
+    """
 
     order: Array
     crowded: int
     corner: int
+    ordering_work: float
     setup_work: float
     solve_work: float
 
@@ -53,7 +59,11 @@ def forecast(A: sp.csr_array) -> Forecast:
     order = np.arange(n, dtype=np.int32)
     for _ in range(2):  # the second search starts at the far end of the first
         order, distances = kernels.breadth_first(*graph, order[::-1].copy(), is_crowded.copy())
-    separator = n ** (1 - 1 / _dimension(distances))
+    # A level of the search separates its part of the graph. So does a row, with a column from each independent cycle.
+    dimension, is_root = _dimension(distances), distances == 0
+    widest = np.diff(np.flatnonzero(np.r_[is_root | (np.diff(distances, prepend=0) != 0), True])).max()
+    cycles = lengths[order].sum() - np.count_nonzero(by_columns @ ~is_crowded) - order.size + is_root.sum()
+    separator = min(n ** (1 - 1 / dimension), 2.0 * widest, float(cycles + np.diff(A.indptr).max()))
     corner, flops = 2 * separator + is_crowded.sum(), FLOPS * separator**3
     # Columns that share no row can all go first, so no more than the others fill in.
     is_disjoint = kernels.disjoint_columns(*graph[1], np.argsort(lengths, kind="stable"), m)
@@ -62,7 +72,11 @@ def forecast(A: sp.csr_array) -> Forecast:
     setup = min(_FLOP_WORK * flops / 3, _supernodal_work(n, flops), dense.factor_work(others)) + 10 * _ENTRY_WORK * n
     solve = 10 * _SOLVE_WORK * n + dense.solve_work(corner)
     crowded = np.flatnonzero(is_crowded)
-    return Forecast(np.r_[order, crowded], crowded.size, int(corner), float(setup), float(solve))
+    corner = int(min(corner, widest + crowded.size))
+    ordering = 1500.0 * n + 80 * corner**2
+    if dimension > _MESH:  # the fill is worth counting once Lanczos would take a few times as long as that
+        setup, solve = min(setup, ordering), min(solve, ordering / _SOLVES)
+    return Forecast(np.r_[order, crowded], crowded.size, corner, ordering, float(setup), float(solve))
 
 
 def _dimension(distances: Array) -> float:

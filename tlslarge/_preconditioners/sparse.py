@@ -31,7 +31,7 @@ def sparse_cholesky(A: sp.csr_array, jacobi: Diagonal) -> ShiftedSolver | None:
     expected = forecast(A)
     if expected.corner > max(n / 2, _QUICK_ORDER) or expected.corner**2 > 2 * MAX_ENTRIES:
         return None
-    return SparseCholesky(A, expected, jacobi, 12 * squares.sum() + 1500 * n + 20 * expected.corner**2 + 2e6)
+    return SparseCholesky(A, expected, jacobi, 12 * squares.sum() + expected.ordering_work + 2e6)
 
 
 class SparseCholesky(ShiftedSolver):
