@@ -50,7 +50,7 @@ def timed(function, *args, **options):
 
 def measure(contender, *args, limit=900.0, **options):
     """`contender(*args, **options)` prepares, and returns the call to time. A quick call is the best of three."""
-    context = multiprocessing.get_context("spawn")
+    context = multiprocessing.get_context("fork" if QUICK else "spawn")  # a fork saves the imports, and spoils the peak
     ours, theirs = context.Pipe(duplex=False)
     process = context.Process(target=_child, args=(theirs, contender, args, options))
     process.start()

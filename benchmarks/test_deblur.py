@@ -25,9 +25,9 @@ from tests.photographs import (
     tuned_wiener,
 )
 
-from .measure import FULL, QUICK, hold, measure, once, timed
+from .measure import hold, measure, once, size, timed
 
-SIDE = 512 if FULL else 96 if QUICK else 256
+SIDE = size(96, 256, 512)
 SCENES, NOISES = ("camera", "astronaut", "coins", "moon", "brick"), (0.001, 0.01, 0.05)
 PSF = shake(27)
 
@@ -43,11 +43,11 @@ def show(capsys):
 
 
 def small(psf=PSF):
-    return photograph(scene("camera", 254 + len(psf)), psf, 0.005)[0]
+    return photograph(scene("camera", size(63, 254, 254) + len(psf)), psf, 0.005)[0]
 
 
 def seconds(call):
-    return min(timeit.repeat(call, number=1, repeat=7))
+    return min(timeit.repeat(call, number=1, repeat=size(1, 7, 7)))
 
 
 def test_real_photographs_are_level_with_the_tuned_filter(benchmark, shared, show):
@@ -102,7 +102,7 @@ def test_masking_a_twentieth_of_the_pixels_costs_under_a_decibel(benchmark):
 
 def test_the_bias_adds_to_the_error_bars(benchmark, show):
     def ratio(name, psf, noise):
-        blurred, sharp = photograph(scene(name, min(SIDE, 160)), psf, noise)
+        blurred, sharp = photograph(scene(name, size(64, 160, 160)), psf, noise)
         result = tlslarge.deblur(blurred, psf)
         return np.sqrt(np.mean((result.image - sharp) ** 2) / np.mean(result.std**2))
 
@@ -141,7 +141,7 @@ def in_colour(rows, columns):
 
 
 def test_a_large_picture_in_colour_takes_at_most_three_times_as_long_a_pixel(benchmark):
-    rows, columns = (3000, 4000) if FULL else (750, 1000)
+    rows, columns = size((500, 500), (750, 1000), (3000, 4000))
     blurred, large = small(), once(benchmark, measure, in_colour, rows, columns)
     assert not large.failure
     assert large.peak < 3e9

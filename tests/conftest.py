@@ -17,7 +17,7 @@ SHARED = Path(__file__).resolve().parents[2] / "shared"
 
 
 def grid(small, full):
-    """The size of a grid of seeds. CI sets TLSLARGE_FULL, and runs the same checks on more of them."""
+    """The size of a grid of seeds. TLSLARGE_FULL runs the same checks on more of them."""
     return full if os.environ.get("TLSLARGE_FULL") else small
 
 

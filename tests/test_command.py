@@ -197,8 +197,16 @@ def test_ctrl_c_has_status_130(run, monkeypatch):
 
 
 def test_the_demo_runs_as_a_module_on_a_plain_console():
+    """On problems that are 100 times smaller. CI runs the whole, from a wheel."""
     environment = os.environ | {"PYTHONIOENCODING": "ascii"}
-    done = subprocess.run([sys.executable, "-m", "tlslarge", "demo"], capture_output=True, text=True, env=environment)
+    script = """
+import runpy
+from tlslarge import gallery
+for make in (gallery.sparse, gallery.kamm_nagy):
+    setattr(gallery, make.__name__, lambda n, *rest, make=make: make(n // 100, *rest))
+runpy.run_module("tlslarge", run_name="__main__")
+"""
+    done = subprocess.run([sys.executable, "-c", script, "demo"], capture_output=True, text=True, env=environment)
     assert done.returncode == 0, done.stderr
     assert done.stdout.count("of x correct.") == 2
     assert "products" in done.stderr

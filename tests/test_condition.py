@@ -20,7 +20,7 @@ needs_primme = pytest.mark.skipif(importlib.util.find_spec("primme") is None, re
 METHODS = ["auto", "lanczos", "shift-invert", "dense", pytest.param("primme", marks=needs_primme)]
 
 
-@pytest.mark.parametrize("seed", range(grid(100, 300)))
+@pytest.mark.parametrize("seed", range(grid(50, 300)))
 def test_lanczos_keeps_its_promises_on_opaque_operators(seed):
     A, b = problems.mixed(seed)
     check(opaque(A), b, truth(A, b), method="lanczos", rng=seed)
@@ -61,9 +61,11 @@ def test_the_allowance_covers_rounding_against_sixty_digits(seed, method):
 
 
 @pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize("rtol", [0.5, 1e-3, 1e-6])
-def test_the_enclosure_is_as_narrow_as_asked(method, rtol):
-    assert check(*gallery.sparse(450, 0.3), method=method, rtol=rtol)
+def test_the_enclosure_is_as_narrow_as_asked(method):
+    A, b = gallery.sparse(450, 0.3)
+    t = truth(A, b)
+    for rtol in (0.5, 1e-3, 1e-6):
+        assert check(A, b, t, method=method, rtol=rtol)
 
 
 @pytest.mark.parametrize("method", ["auto", "lanczos"])
@@ -172,7 +174,7 @@ def test_every_product_is_counted(method):
     assert tlslarge.condition(Counting(), b, method=method).stats.products == len(calls)
 
 
-@pytest.mark.parametrize("decay", [0, 0.5, 2])
+@pytest.mark.parametrize("decay", grid([0, 2], [0, 0.5, 2]))
 @pytest.mark.parametrize("seed", range(grid(1, 3)))
 def test_the_frobenius_norm_of_an_opaque_operator_is_estimated_to_one_percent(seed, decay):
     rng = np.random.default_rng(seed)

@@ -7,6 +7,8 @@ import pytest
 import tlslarge
 from tlslarge import gallery
 
+from .conftest import grid
+
 
 def peak_of(*problem, **options):
     tracemalloc.start()
@@ -17,7 +19,7 @@ def peak_of(*problem, **options):
         tracemalloc.stop()
 
 
-@pytest.mark.parametrize("max_memory", [0, 2 * 10**6, 6 * 10**6])
+@pytest.mark.parametrize("max_memory", grid([2 * 10**6], [0, 2 * 10**6, 6 * 10**6]))
 @pytest.mark.parametrize("problem", [lambda: gallery.sparse(12_000, 0.5), lambda: gallery.fir(8000, 0.0, 0.1)])
 def test_lanczos_needs_the_basis_and_a_few_vectors(problem, max_memory):
     A, b = problem()

@@ -31,8 +31,9 @@ def mpiexec(ranks, *arguments, timeout=200):
         "NUMBA_NUM_THREADS": "1",
         "OMP_NUM_THREADS": "1",
         "MPIEXEC_TIMEOUT": str(timeout),
-        # With more ranks than cores, one that waits must not spin on the core that another needs.
-        "MPIR_CVAR_CH4_PROGRESS_THROTTLE": str(int(ranks > 2)),
+        "PYTHONPATH": str(ROOT),
+        # With more processes than cores, a rank that waits must not spin on the core that another needs.
+        "MPIR_CVAR_CH4_PROGRESS_THROTTLE": str(int(ranks > 2 or "PYTEST_XDIST_WORKER" in os.environ)),
         "MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT": "1",
     }
     command = [MPIEXEC, "-n", str(ranks), sys.executable, *map(str, arguments)]

@@ -227,7 +227,8 @@ def test_regularized_total_least_squares_takes_fewer_rows_than_columns():
 
     phi = optimize.brentq(lambda phi: la.norm(A @ x(phi) - b) ** 2 - phi * (1 + la.norm(x(phi)) ** 2), 0, 0.2499)
     np.testing.assert_allclose(tlslarge.solve(A, b, regularization=Tikhonov(0.5)).x, x(phi), atol=1e-8)
-    assert la.norm(A @ tlslarge.solve(A, b, regularization=Tikhonov()).x - b) < la.norm(b)
+    with pytest.warns(UserWarning, match="nothing but noise"):  # which b is
+        assert la.norm(A @ tlslarge.solve(A, b, regularization=Tikhonov()).x - b) < la.norm(b)
     for regularization in None, Tikhonov(0):
         with pytest.raises(InputError, match=r"A is 6 x 10.*regularization"):
             tlslarge.solve(A, b, regularization=regularization)

@@ -299,4 +299,4 @@ def test_a_terminal_shows_the_progress_of_the_picture_and_of_its_std(monkeypatch
     monkeypatch.setattr("sys.stderr.isatty", lambda: True)
     save("in.png", picture()[:4, :4])
     assert run("in.png", "out.png", "--std", "std.npy") == 0
-    assert capsys.readouterr().err.count("0.00 products") == 2
+    assert capsys.readouterr().err.count("\r0.00 products") == 2  # a bar opens so, and later names its stage

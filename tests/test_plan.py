@@ -62,7 +62,7 @@ def test_a_dense_factor_stays_within_max_memory(max_memory):
 
 
 @pytest.mark.parametrize("form", [sp.csr_array, opaque])
-@pytest.mark.parametrize("seed", range(grid(2, 12)))
+@pytest.mark.parametrize("seed", range(grid(1, 12)))
 def test_a_problem_too_ill_conditioned_to_square_ends_dense(seed, form):
     rng = np.random.default_rng(seed)
     A = problems.graded(rng, 450, 420, 10.0 ** (8 + seed % 4), seed % 2)

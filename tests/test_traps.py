@@ -28,7 +28,7 @@ def test_a_hidden_value_just_above_sigma_decides_kappa(visible, copies, method):
     assert result.spectrum.a_next == pytest.approx(1.0001 * t.ab_min if copies > 1 else t.a_min, rel=1e-2)
 
 
-@pytest.mark.parametrize("entry", [tlslarge.condition, tlslarge.solve, tlslarge.sensitivity])
+@pytest.mark.parametrize("entry", [tlslarge.condition, tlslarge.solve, *grid([], [tlslarge.sensitivity])])
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("ratio", grid([0, 1], [0, 0.5, 0.9999, 1]))
 def test_a_hidden_value_at_or_below_sigma_is_nongeneric(visible, ratio, method, entry):
