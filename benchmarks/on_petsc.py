@@ -61,6 +61,7 @@ def slepc(rows, b, height, solver):
         svd.setType("trlanczos" if solver == "trlanczos" else "cross")
         if solver == "sinvert":
             svd.setCrossExplicitMatrix(True)
+            PETSc.Options()["mat_product_algorithm"] = "backend"  # the default takes a minute over the full column b
             (eps := svd.getCrossEPS()).setWhichEigenpairs(SLEPc.EPS.Which.TARGET_MAGNITUDE), eps.setTarget(0)
             eps.getST().setType("sinvert"), (ksp := eps.getST().getKSP()).setType("preonly")
             ksp.getPC().setType("cholesky"), ksp.getPC().setFactorSolverType("mumps")

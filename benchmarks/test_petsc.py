@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from tests.test_mpi import mpiexec
 from tlslarge import gallery
 
-from .measure import hold, label, once, size
+from .measure import hold, label, once, size, timed
 
 
 def save(folder, case, args):
@@ -26,8 +26,10 @@ def save(folder, case, args):
 
 
 def run(folder, ranks, contender, limit=600, **options):
-    done = mpiexec(ranks, "-m", "benchmarks.on_petsc", folder, contender, json.dumps(options), timeout=limit)
-    assert done.returncode == 0 or contender != "ours", done.stderr
+    """None for a peer that was stopped at the limit."""
+    arguments = "-m", "benchmarks.on_petsc", folder, contender, json.dumps(options)
+    seconds, done = timed(mpiexec, ranks, *arguments, timeout=limit)
+    assert done.returncode == 0 or (contender != "ours" and seconds >= limit), done.stderr
     return json.loads(done.stdout) if done.returncode == 0 else None
 
 
