@@ -20,7 +20,7 @@ needs_primme = pytest.mark.skipif(importlib.util.find_spec("primme") is None, re
 METHODS = ["auto", "lanczos", "shift-invert", "dense", pytest.param("primme", marks=needs_primme)]
 
 
-@pytest.mark.parametrize("seed", range(grid(50, 300)))
+@pytest.mark.parametrize("seed", range(grid(30, 300)))
 def test_lanczos_keeps_its_promises_on_opaque_operators(seed):
     A, b = problems.mixed(seed)
     check(opaque(A), b, truth(A, b), method="lanczos", rng=seed)

@@ -22,10 +22,10 @@ def problem(request):
     return problems.with_alpha(rng, n + 3, n, alpha, 5, request.param >= 6)
 
 
-@pytest.mark.parametrize("formula", FORMULAS)
-def test_each_formula_is_the_norm_of_the_jacobian(problem, formula):
-    assert dense.kappa(*problem, formula) == pytest.approx(la.norm(jacobian(*problem), 2), rel=1e-6)
-    assert dense.kappa(*problem, formula) == pytest.approx(truth(*problem).kappa, rel=1e-9)
+def test_each_formula_is_the_norm_of_the_jacobian(problem):
+    kappas = {formula: dense.kappa(*problem, formula) for formula in FORMULAS}
+    assert kappas == pytest.approx(dict.fromkeys(FORMULAS, la.norm(jacobian(*problem), 2)), rel=1e-6)
+    assert kappas == pytest.approx(dict.fromkeys(FORMULAS, truth(*problem).kappa), rel=1e-9)
 
 
 @pytest.mark.parametrize("formula", FORMULAS)

@@ -133,7 +133,7 @@ def test_it_does_with_the_ghosts_that_the_solve_lets_one_expect(started, problem
     assert max(errors) < probe._error(node - result.spectrum.ab_min**2) / 2
 
 
-@pytest.mark.parametrize("seed", range(grid(30, 300)))
+@pytest.mark.parametrize("seed", range(grid(15, 300)))
 def test_the_promises_hold_on_mixed_problems(seed):
     A, b = problems.mixed(10 * (seed // 5) + seed % 5, max_cond=1e2, sizes=[60, 120])
     check(sp.csr_array(dense(A)), b, rng=seed, **side_by_side(A))

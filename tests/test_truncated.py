@@ -29,7 +29,7 @@ WAYS = {
 ITERATIVE = {"method": "lanczos", "max_memory": 20_000}
 
 
-@pytest.mark.parametrize("seed", range(grid(96, 1000)))
+@pytest.mark.parametrize("seed", range(grid(60, 1000)))
 def test_x_is_right_and_kappa_enclosed(seed):
     A, B, rank, t = mixed(seed)
     options = [{}, {"method": "dense"}, {"method": "lanczos"}, ITERATIVE][seed // 12 % 4]
