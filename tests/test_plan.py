@@ -5,7 +5,7 @@ import tracemalloc
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from scipy.sparse.linalg import aslinearoperator
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 import tlslarge
 from tlslarge import gallery
@@ -35,6 +35,14 @@ def test_auto_takes_the_method_that_suits(name, args, expected):
     stats = tlslarge.condition(*getattr(gallery, name)(*args)).stats
     assert stats.method == expected
     assert expected == "lanczos" or stats.products < 1000
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_a_pause_in_convergence_does_not_buy_a_costlier_factor(seed):
+    """AᴴA of an opaque operator takes 2n products, which is more than Lanczos needs in all."""
+    A, b = gallery.network(3000, 0.02, seed)
+    operator = LinearOperator(A.shape, A.dot, A.T.dot, dtype=float)
+    assert tlslarge.condition(operator, b).stats.products < 2 * A.shape[1]
 
 
 @pytest.mark.parametrize("form", [sp.csr_array, opaque])

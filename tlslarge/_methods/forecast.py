@@ -15,8 +15,9 @@ from .._problem.problem import Problem
 _STEPS_PER_CONDITION, _PROBING = 10, 2.5
 # The residual, relative to λₙ, at which the solve ends.
 _SOLVED = 1e-9
-# A forecast is not trusted beyond this many times the steps that it rests on.
-_HORIZON = 16
+# A forecast is not trusted beyond this many times the steps that it rests on. With more, a pause in convergence
+# brings in a rival that costs thrice what Lanczos has left. With fewer, a rival that does pay waits too long.
+_HORIZON = 8
 # Nanoseconds that the tests of convergence add to a step.
 _TESTS = 4e4
 
